@@ -1,0 +1,1 @@
+"""Hand-written C that verification builds around the generated code."""

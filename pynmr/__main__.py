@@ -1,0 +1,5 @@
+"""`python -m pynmr`."""
+
+from pynmr.cli.main import main
+
+main(prog_name="pynmr")

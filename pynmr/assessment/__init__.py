@@ -1,0 +1,1 @@
+"""Margins and the verdict on a learned law."""

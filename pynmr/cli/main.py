@@ -1,0 +1,43 @@
+"""The `pynmr` command, and the exit status of each kind of error."""
+
+import importlib
+from typing import Any
+
+import click
+
+from pynmr.assessment.verdict import Refusal
+from pynmr.errors import PynmrError
+
+_SUBCOMMANDS = ("inspect", "learn", "generate", "verify", "demo")
+
+
+class _Commands(click.Group):
+    """Each subcommand is the `command` of its module, imported only when it is needed."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_SUBCOMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _SUBCOMMANDS:
+            return None
+        return importlib.import_module(f"pynmr.cli.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Refusal as refusal:
+            click.echo(f"Refused: {refusal}", err=True)
+            ctx.exit(3)
+        except PynmrError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="pynmr-control")
+def main() -> None:
+    """Learn a controller from a log, generate C for it, and verify that C.
+
+    Exit status: 0 done, 1 verification failed, 2 bad usage or unreadable input, 3 the data
+    cannot support a safe controller.
+    """

@@ -1,0 +1,1 @@
+"""The artifact that learning hands to generation."""

@@ -1,0 +1,1 @@
+"""A controller to C source files."""

@@ -1,0 +1,1 @@
+"""Data to a feedback law. Pure NumPy and SciPy: no files, no printing."""

@@ -1,0 +1,66 @@
+"""The feedback law on the filter's states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pynmr.learning.kreisselmeier import KreisselmeierFilter
+from pynmr.linear import Array, System
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """u = −K̂_z z − K_y y + K_w w + K_r r, in deviations from the operating point.
+
+    z stacks the filter's n states for each of y₁ … y_p, then u₁ … u_m, where u is the command
+    that was really applied. w stacks them for each setpoint r₁ … r_p.
+
+    `integrated` lists the outputs with integral action. Fed its own command, the law then has
+    that many poles at 1, which come to rest only where those outputs equal their setpoints.
+    """
+
+    filter: KreisselmeierFilter
+    gain: Array  # K̂_z, m × n(p+m)
+    measurement_gain: Array  # K_y, m × p
+    shaping_gain: Array  # K_w, m × np
+    setpoint_gain: Array  # K_r, m × p
+    integrated: tuple[int, ...] = ()
+
+    def system(self, dt: float) -> System:
+        """The law within its limits, from [y; r] to u, with n states a command."""
+        inputs, outputs = self.measurement_gain.shape
+        order, cascade = self.filter.order, self.filter.all_pass
+        # Transposed, one filter for each command replaces one for each signal.
+        gains = np.hstack([-self.gain, self.shaping_gain]).reshape(inputs, -1, order)
+        drive = gains.swapaxes(1, 2).reshape(inputs * order, -1)
+        from_y, from_u, from_r = np.split(drive, [outputs, outputs + inputs], axis=1)
+        c = np.kron(np.eye(inputs), cascade.b.T)
+        d = np.hstack([-self.measurement_gain, self.setpoint_gain])
+        a = np.kron(np.eye(inputs), cascade.a.T) + from_u @ c
+        return System(a, np.hstack([from_y, from_r]) + from_u @ d, c, d, dt)
+
+    def feedback(self, dt: float) -> System:
+        """C in u = −C y."""
+        whole, outputs = self.system(dt), self.measurement_gain.shape[1]
+        return System(whole.a, whole.b[:, :outputs], -whole.c, -whole.d[:, :outputs], dt)
+
+    def close(self, plant: System) -> System:
+        """The loop from [r; load at the plant's input] to [y; u]."""
+        plant, law = plant.without_delay(), self.system(plant.dt)
+        inputs, outputs = self.measurement_gain.shape
+        y = np.hstack([plant.c, np.zeros((outputs, law.order))])
+        u = np.hstack([law.d[:, :outputs] @ plant.c, law.c])
+        a = np.vstack([plant.b @ u, law.b[:, :outputs] @ y])
+        a[: plant.order, : plant.order] += plant.a
+        a[plant.order :, plant.order :] += law.a
+        b = np.block(
+            [
+                [plant.b @ self.setpoint_gain, plant.b],
+                [law.b[:, outputs:], np.zeros((law.order, inputs))],
+            ]
+        )
+        d = np.zeros((outputs + inputs, outputs + inputs))
+        d[outputs:, :outputs] = self.setpoint_gain
+        return System(a, b, np.vstack([y, u]), d, plant.dt)

@@ -1,0 +1,1 @@
+"""The method in continuous time, as its paper states it."""

@@ -1,0 +1,1 @@
+"""Build the generated C and compare it with the Python reference."""
