@@ -1,0 +1,94 @@
+"""The arguments and flags that say what to take from a log."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pynmr.logs.selection import (
+    AXES,
+    COMMAND_BETWEEN,
+    DECIMAL_MARKS,
+    STACKS,
+    TIME_UNITS,
+    Selection,
+)
+
+_names = functools.partial(click.option, multiple=True, metavar="NAME")
+_pairs = functools.partial(click.option, multiple=True, nargs=2, type=float)
+_OPTIONS = (
+    click.argument(
+        "logs", nargs=-1, required=True, metavar="LOG...", type=click.Path(path_type=Path)
+    ),
+    _names("-u", "--command", help="A command: its name, or its column from 1. Repeatable."),
+    _names("-y", "--measurement", help="A measurement. Repeatable."),
+    _names("--setpoint", help="The setpoint that the logged loop followed, one per measurement."),
+    click.option(
+        "--axis",
+        type=click.Choice(AXES),
+        help="In a flight log, take this rate loop's signals, units and range.",
+    ),
+    click.option(
+        "--stack",
+        type=click.Choice(STACKS),
+        help="With --axis: the table follows this flight stack's signs, units and range.",
+    ),
+    _pairs(
+        "--window",
+        "windows",
+        metavar="START END",
+        help="Use only this time, in seconds on the log's clock. Repeatable.",
+    ),
+    click.option(
+        "--flight",
+        "flights",
+        multiple=True,
+        type=int,
+        metavar="N",
+        help="Use only this flight of the file, from 1. Repeatable.",
+    ),
+    click.option(
+        "--rate",
+        type=float,
+        metavar="HZ",
+        help="The firmware loop's rate.  [default: as a flight log states it, else the log's]",
+    ),
+    _pairs(
+        "--limit",
+        "limits",
+        metavar="LOW HIGH",
+        help="The actuator's range: once for all commands, or once for each.",
+    ),
+    click.option(
+        "--command-between",
+        type=click.Choice(COMMAND_BETWEEN),
+        help="Whether the command was held from row to row (a table's default), or the rows are "
+        "points on a smooth signal or a faster loop.",
+    ),
+    click.option("--dt", type=float, metavar="SECONDS", help="The period of a log without time."),
+    click.option("--time", metavar="NAME", help="The time column, where that is unclear."),
+    click.option("--time-unit", type=click.Choice(TIME_UNITS), help="The time column's unit."),
+    click.option(
+        "--decimal",
+        type=click.Choice(DECIMAL_MARKS),
+        help="The decimal mark, where 1,234 could mean either.",
+    ),
+)
+
+
+def log_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add LOG... and the log flags to a command, which receives `logs` and `selection`."""
+
+    @functools.wraps(function)
+    def with_selection(*args: Any, **values: Any) -> Any:
+        chosen = {field.name: values.pop(field.name) for field in fields(Selection)}
+        return function(*args, selection=Selection(**chosen), **values)
+
+    for option in reversed(_OPTIONS):
+        with_selection = option(with_selection)
+    return with_selection

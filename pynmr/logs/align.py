@@ -1,0 +1,135 @@
+"""From signals on their own clocks to evenly sampled segments."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pynmr.dataset import Segment
+from pynmr.errors import InadequateData, InputError
+from pynmr.linear import Array
+from pynmr.logs import resample, spans
+from pynmr.logs.log import Signal
+from pynmr.logs.track import Track, clean
+
+MIN_SEGMENT = 20  # samples
+SAME_RATE = 0.005  # clocks of the same nominal rate differ by less
+_NEAR_RATE = 1.15  # a signal faster than this, relative to the result, is low-passed
+
+Column = tuple[Track, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Where each command, measurement and setpoint lies."""
+
+    u: tuple[Column, ...]
+    y: tuple[Column, ...]
+    setpoint: tuple[Column, ...]
+
+    @property
+    def essential(self) -> list[Track]:
+        return list(dict.fromkeys(track for track, _ in (*self.u, *self.y)))
+
+    @property
+    def anchor(self) -> Track:
+        """The track that sets the instants: the slowest, and of those a command's."""
+        slowest = max(track.period for track in self.essential)
+        return next(track for track in self.essential if track.period * 1.05 > slowest)
+
+    @property
+    def covered(self) -> Array:
+        """When every command and measurement was being logged."""
+        return spans.intersection(*(track.spans for track in self.essential))
+
+    def segments(self, usable: Array, dt: float, hold: float, lead: float = 0.0) -> list[Segment]:
+        """Sample every dt. Logged commands acted for `hold`, and are read `lead` seconds on."""
+        segments, anchor = [], self.anchor
+        untouched = anchor.even and abs(anchor.period / dt - 1) < SAME_RATE
+        for start, end in spans.intersection(usable, self.covered):
+            if untouched:
+                grid = anchor.time[slice(*np.searchsorted(anchor.time, [start, end + 1e-6 * dt]))]
+            else:
+                grid = start + dt * np.arange(int((end - start) / dt + 1e-6) + 1)
+            if len(grid) < MIN_SEGMENT:
+                continue
+            u = [_sample(column, grid, dt, lead, hold * _NEAR_RATE > dt) for column in self.u]
+            y = [_sample(column, grid, dt) for column in self.y]
+            wanted = [_sample_setpoint(column, grid, dt) for column in self.setpoint]
+            setpoint = np.hstack(wanted) if wanted else None
+            segments.append(Segment(np.hstack(u), np.hstack(y), setpoint, float(grid[0])))
+        return segments
+
+
+def make_tracks(u: Sequence[Signal], y: Sequence[Signal], setpoint: Sequence[Signal]) -> Tracks:
+    """Clean the signals, together where they share a clock."""
+    groups: list[tuple[Array, dict[Signal, Array]]] = []
+    for signal in dict.fromkeys([*u, *y, *setpoint]):
+        time, values = signal.time, signal.floats()
+        present = np.isfinite(values)
+        if not present.any():
+            raise InputError(f"{signal.name} holds no numbers. Choose another signal.")
+        if signal not in (*u, *y):  # a setpoint stands until the next, and splits nothing
+            rows = np.arange(len(values))
+            values = resample.latest(rows[present].astype(float), values[present], rows + 0.0)
+        elif _is_sparse(present):
+            time, values = time[present], values[present]
+        for clock, members in groups:
+            if np.array_equal(clock, time, equal_nan=True):
+                members[signal] = values
+                break
+        else:
+            groups.append((time, {signal: values}))
+    columns: dict[Signal, Column] = {}
+    for time, members in groups:
+        names = [signal.name for signal in members]
+        track = clean(time, np.column_stack(list(members.values())), names)
+        if track is None:
+            raise InadequateData(
+                "length",
+                f"The log has fewer than two usable samples of {', '.join(names)}.",
+                "Record for longer, with a time stamp that advances.",
+            )
+        if track.restarts and len(groups) > 1:
+            raise InputError(
+                f"The clock of {', '.join(names)} jumps back, so it cannot be aligned with the "
+                "other signals. Split the log into one file for each recording."
+            )
+        columns |= {signal: (track, index) for index, signal in enumerate(members)}
+    return Tracks(*(tuple(columns[signal] for signal in role) for role in (u, y, setpoint)))
+
+
+def _is_sparse(present: np.ndarray) -> bool:
+    """Whether a column is blank because it was logged more slowly than the table's rows."""
+    return np.sum(present[:-1] & ~present[1:]) > 0.3 * np.sum(present)
+
+
+def _sample(column: Column, grid: Array, dt: float, lead: float = 0.0, held: bool = False) -> Array:
+    """One signal at the instants of `grid`, which lie within one of its runs."""
+    track, index = column
+    first, last = track.runs[np.searchsorted(track.time[track.runs[:, 1]], grid[0])]
+    time, values = track.time[first : last + 1], track.values[first : last + 1, index, None]
+    row = np.searchsorted(time, grid[0])
+    if not lead and np.array_equal(time[row : row + len(grid)], grid):
+        return values[row : row + len(grid)]
+    margin = (resample.REACH + 2) * dt
+    near = slice(*np.searchsorted(time, [grid[0] - margin, grid[-1] + margin]))
+    time, values = time[near], values[near]
+    if track.period * _NEAR_RATE < dt:
+        return resample.low_passed(time, values, track.period, grid + lead, dt)
+    if held:
+        return resample.held_mean(time, values, grid + lead, dt)
+    return resample.interpolate(time, values, grid + lead)
+
+
+def _sample_setpoint(column: Column, grid: Array, dt: float) -> Array:
+    """A setpoint at the instants of `grid`. Through its gaps it keeps its last value."""
+    track, index = column
+    result = resample.latest(track.time, track.values[:, index, None], grid)
+    for start, end in spans.intersection(track.spans, grid[None, [0, -1]]):
+        inside = slice(np.searchsorted(grid, start), np.searchsorted(grid, end, side="right"))
+        if inside.stop - inside.start >= MIN_SEGMENT and track.period < 20 * dt:
+            result[inside] = _sample(column, grid[inside], dt)
+    return result

@@ -1,0 +1,109 @@
+"""Which signals of a log the selection means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from pynmr.dataset import MAX_CHANNELS
+from pynmr.errors import InadequateData, InputError
+from pynmr.logs.log import Log, Signal
+from pynmr.logs.names import find, listing, plain
+from pynmr.logs.selection import AXES, Name, Selection
+from pynmr.logs.stacks.known import STACK
+
+_RATE_UNITS = {
+    f"{spelling}{per}": unit
+    for unit, spellings in {"rad/s": ("rad",), "deg/s": ("deg", "°", "degrees", "d")}.items()
+    for spelling in spellings
+    for per in ("/s", "/sec", "ps")
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    u: list[Signal]
+    y: list[Signal]
+    setpoint: list[Signal]
+    limit: float | None = None  # the actuator's range, where the flight stack fixes it
+    notes: tuple[str, ...] = ()
+
+
+def choose(log: Log, selection: Selection) -> Chosen:
+    """The signals that are named, and for the rest those of the axis."""
+
+    def named(names: tuple[Name, ...]) -> list[Signal]:
+        return [signal for name in names for signal in find(log, name)]
+
+    chosen = Chosen(*map(named, (selection.command, selection.measurement, selection.setpoint)))
+    if log.stack and selection.stack not in (None, log.stack):
+        raise InputError(f"{log.name} comes from {log.stack}. Leave out --stack {selection.stack}.")
+    if log.stack and selection.axis:
+        chosen = _with_axis(chosen, log, log.stack, selection.axis)
+    if not (chosen.u and chosen.y):
+        raise InputError(_how_to_choose(log, selection))
+    if selection.stack:
+        chosen = _declared(chosen, selection.stack)
+    _check(chosen)
+    return chosen
+
+
+def _with_axis(chosen: Chosen, log: Log, stack: str, axis: str) -> Chosen:
+    loop = STACK[stack].rate_loop(log, AXES.index(axis))
+
+    def fill(given: list[Signal], usual: Signal | None, role: str) -> tuple[list[Signal], bool]:
+        if usual and [signal.name for signal in given] in ([], [usual.name]):
+            return [usual], True
+        if not given:
+            raise InadequateData(
+                "signals",
+                f"{log.name} does not hold the {role} of the {axis} rate loop.",
+                STACK[stack].advice,
+            )
+        return given, False
+
+    u, usual_command = fill(chosen.u, loop.command, "command")
+    y, usual_measurement = fill(chosen.y, loop.measurement, "measurement")
+    setpoint = chosen.setpoint
+    if not setpoint and usual_measurement and loop.setpoint and len(loop.setpoint.time) > 1:
+        setpoint = [loop.setpoint]
+    limit = loop.limit if usual_command else None
+    return Chosen(u, y, setpoint, limit, loop.notes if usual_measurement else ())
+
+
+def _declared(chosen: Chosen, name: str) -> Chosen:
+    """Give the stack's units and range to signals that state none of their own."""
+    if len(chosen.u) > 1 or len(chosen.y) > 1:
+        raise InputError("--stack describes one axis: give one command and one measurement.")
+    stack, command, rate = STACK[name], chosen.u[0], chosen.y[0]
+    if plain(command.unit) in ("", "1"):
+        command = replace(command, unit=stack.command_unit)
+    rate = replace(rate, unit=_RATE_UNITS.get(plain(rate.unit), rate.unit) or stack.rate_unit)
+    limit = chosen.limit or (stack.limit if command.unit == stack.command_unit else None)
+    return replace(chosen, u=[command], y=[rate], limit=limit)
+
+
+def _how_to_choose(log: Log, selection: Selection) -> str:
+    if log.stack:
+        return f"Choose a loop of {log.name}: give --axis roll, pitch or yaw, or both -u and -y."
+    hint = " For a Crazyflie log, add --stack crazyflie." * (
+        selection.axis is not None and selection.stack is None
+    )
+    names = listing([signal.name for signal in log.signals])
+    return f"Name the command with -u and the measurement with -y. {log.name} has: {names}.{hint}"
+
+
+def _check(chosen: Chosen) -> None:
+    if max(len(chosen.u), len(chosen.y)) > MAX_CHANNELS:
+        raise InputError(
+            f"There are {len(chosen.u)} commands and {len(chosen.y)} measurements, and the limit "
+            f"is {MAX_CHANNELS} of each. Name single columns."
+        )
+    if chosen.setpoint and len(chosen.setpoint) != len(chosen.y):
+        raise InputError(
+            f"Give one --setpoint for each measurement ({len(chosen.y)}), or none; "
+            f"there are {len(chosen.setpoint)}."
+        )
+    signals = [*chosen.u, *chosen.y]
+    for signal in signals:
+        if signals.count(signal) > 1:
+            raise InputError(f"{signal.name} is chosen twice. Give each signal to -u or -y once.")

@@ -1,0 +1,61 @@
+"""What every reader gives: named signals, each on its own clock."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pynmr.errors import InputError
+from pynmr.linear import Array
+
+MAX_BYTES = 2 * 1024**3  # of a file, and of what a compressed one unpacks to
+MAX_COLUMNS = 10_000  # of a table
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Samples as they were logged. Stamps are in seconds and may be out of order or NaN."""
+
+    name: str
+    time: Array
+    values: NDArray[Any]  # in the log's own number type, so that unused signals cost no copy
+    unit: str = ""
+    fault: str = ""  # why it cannot be used, and the remedy
+
+    def floats(self) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.values, dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """One recording. A table's signals are its columns, in order."""
+
+    name: str
+    kind: str  # the format, as people call it
+    signals: tuple[Signal, ...]
+    stack: str | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    flight: int | None = None  # its number, when the file holds several recordings
+
+    @cached_property
+    def named(self) -> dict[str, Signal]:
+        return {signal.name: signal for signal in self.signals}
+
+    def first(self, *names: str) -> Signal | None:
+        """The first of these signals that the log has."""
+        return next((self.named[name] for name in names if name in self.named), None)
+
+
+def check_size(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name} holds {size / 1024**3:.1f} GiB, and the limit is {MAX_BYTES // 1024**3} GiB. "
+            "Cut it down to the signals and the time that you need."
+        )

@@ -1,0 +1,65 @@
+"""The user's choice of what to take from a log."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from pynmr.dataset import MAX_CHANNELS
+from pynmr.errors import InputError
+
+AXES = ("roll", "pitch", "yaw")
+STACKS = ("px4", "ardupilot", "betaflight", "crazyflie")
+COMMAND_BETWEEN = ("held", "smooth")
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h")
+DECIMAL_MARKS = ("point", "comma")
+
+Name = str | int  # a signal's name, or a table's column counted from 1
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Each field is the command-line flag of the same name."""
+
+    command: tuple[Name, ...] = ()
+    measurement: tuple[Name, ...] = ()
+    setpoint: tuple[Name, ...] = ()
+    axis: str | None = None
+    stack: str | None = None
+    windows: tuple[tuple[float, float], ...] = ()
+    flights: tuple[int, ...] = ()
+    dt: float | None = None
+    rate: float | None = None
+    command_between: str | None = None
+    limits: tuple[tuple[float, float], ...] = ()  # one pair for all commands, or one for each
+    time: Name | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        for flag, choice, allowed in (
+            ("--axis", self.axis, AXES),
+            ("--stack", self.stack, STACKS),
+            ("--command-between", self.command_between, COMMAND_BETWEEN),
+            ("--time-unit", self.time_unit, TIME_UNITS),
+            ("--decimal", self.decimal, DECIMAL_MARKS),
+        ):
+            if choice is not None and choice not in allowed:
+                raise InputError(f"{flag} must be one of {', '.join(allowed)}, not {choice!r}.")
+        for flag, number in (("--dt", self.dt), ("--rate", self.rate)):
+            if number is not None and not 1e-9 <= number <= 1e9:
+                raise InputError(f"{flag} must be a number from 1e-9 to 1e9, not {number:g}.")
+        for start, end in self.windows:
+            if not start < end:
+                raise InputError(f"--window {start:g} {end:g}: START must be less than END.")
+        for low, high in self.limits or ():
+            if not (low < high and math.isfinite(high - low)):
+                raise InputError(f"--limit {low:g} {high:g}: give finite numbers, LOW below HIGH.")
+        for kind, names in (("commands", self.command), ("measurements", self.measurement)):
+            if len(names) > MAX_CHANNELS:
+                raise InputError(
+                    f"There are {len(names)} {kind}, and the limit is {MAX_CHANNELS}. "
+                    "Learn loops that do not interact one at a time."
+                )
+        if self.stack and not self.axis:
+            raise InputError("--stack declares the conventions of a rate loop: add --axis.")

@@ -1,0 +1,5 @@
+"""The flight stacks by name."""
+
+from pynmr.logs.stacks.stack import Stack
+
+STACK: dict[str, Stack] = {}

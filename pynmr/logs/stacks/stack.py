@@ -1,0 +1,41 @@
+"""What must be known of a flight stack to learn its rate loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pynmr.linear import Array
+from pynmr.logs.log import Log, Signal
+
+
+@dataclass(frozen=True, eq=False)
+class RateLoop:
+    """One axis's signals, with their units. Those that the log lacks are None."""
+
+    command: Signal | None
+    measurement: Signal | None
+    setpoint: Signal | None
+    limit: float  # the command's range is ± this
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Flying:
+    """When the vehicle flew, and the stretches to leave out, each under its reason."""
+
+    armed: Array
+    airborne: Array
+    excluded: dict[str, Array] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Stack:
+    command_unit: str
+    rate_unit: str
+    limit: float
+    advice: str  # how to log the rate loop, and fast enough
+    rate_loop: Callable[[Log, int], RateLoop]  # the axis counts from 0 for roll
+    flying: Callable[[Log, int | None], Flying]
+    loop_period: Callable[[Log], float | None]  # None if the log does not say

@@ -1,0 +1,108 @@
+"""Signals that share a clock, cleaned: increasing stamps, finite values, known gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pynmr.linear import Array
+from pynmr.logs import stamps
+from pynmr.logs.period import longest_step, period
+from pynmr.logs.resample import interpolate
+
+_USEFUL_RUN = 500  # samples
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    time: Array
+    values: Array  # [sample, signal]
+    period: float
+    runs: stamps.Rows  # the first and last row of each stretch without gaps
+    even: bool  # whether the rows of a run can be taken as evenly sampled
+    restarts: int
+    notes: tuple[str, ...]
+
+    @property
+    def spans(self) -> Array:
+        return self.time[self.runs]
+
+
+def clean(time: Array, values: Array, names: Sequence[str]) -> Track | None:
+    """Make a track of raw samples, or return None if fewer than two are usable."""
+    label, notes = ", ".join(names), []
+    rows, ordered, restarts = stamps.straighten(time)
+    if restarts:
+        notes.append(
+            f"The clock of {label} jumps back {_count(restarts, 'time')}: split there, and "
+            "counted on from before the jump."
+        )
+    if len(rows) < 2 or ordered.min() == ordered.max():
+        return None
+    kept, ordered = stamps.make_increasing(ordered, values[rows])
+    if len(kept) < len(time):
+        notes.append(
+            f"Dropped {_count(len(time) - len(kept), 'row')} of {label} with a repeated, "
+            "backward or missing time stamp."
+        )
+    time, values = ordered, values[rows[kept]]
+    finite = np.all(np.abs(values) < 1e30, axis=1)  # loggers also mark faults with FLT_MAX
+    if finite.sum() < 2:
+        return None
+    longest = longest_step(time)
+    step = period(time, longest)
+    if not finite.all():
+        notes.append(
+            f"Dropped {_count(int(np.sum(~finite)), 'row')} of {label} with a value that is "
+            "missing or not a finite number."
+        )
+    # A row without a value is a gap, however much the stamps jitter.
+    lost = np.diff(np.flatnonzero(finite)) > 1
+    time, values = time[finite], values[finite]
+    gaps = lost | (np.diff(time) > longest)
+    single = gaps & (np.diff(time) < longest + step)
+    if _useful(gaps) < 0.8 * _useful(gaps & ~single):
+        at = np.flatnonzero(single) + 1
+        middles = (time[at - 1] + time[at]) / 2
+        values = np.insert(values, at, interpolate(time, values, middles), axis=0)
+        time, gaps = np.insert(time, at, middles), np.insert(gaps & ~single, at, False)
+        notes.append(
+            f"Filled in {_count(len(at), 'lone missing sample')} of {label}: splitting at each "
+            "would have left only scraps."
+        )
+    cuts = np.flatnonzero(gaps)
+    runs = np.column_stack([np.r_[0, cuts + 1], np.r_[cuts, len(time) - 1]])
+    even = _is_even(time, values, step, gaps)
+    return Track(time, values, step, runs, even, restarts, tuple(notes))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _useful(gaps: np.ndarray) -> int:
+    """How many samples lie in runs long enough to learn from."""
+    lengths = np.diff(np.flatnonzero(np.r_[True, gaps, True]))
+    return int(lengths[lengths >= min(_USEFUL_RUN, len(gaps) // 4)].sum())
+
+
+def _is_even(time: Array, values: Array, step: float, gaps: np.ndarray) -> bool:
+    """Whether the stamps are even, or only they jitter while the sampling is steady.
+
+    Where the sampling itself jitters, a longer step shows as a larger change of the signal.
+    """
+    stretch = np.where(gaps, 0.0, np.diff(time) / step - 1)
+    if np.abs(stretch).max() < 0.02 or len(time) < 10:
+        return True
+    blocks = stretch[: len(stretch) // 100 * 100].reshape(-1, 100).mean(axis=1)
+    if np.abs(blocks).max(initial=0) > 0.05:  # the rate itself changes
+        return False
+    change = np.diff(values, axis=0)
+    inside = ~(gaps[:-2] | gaps[1:-1] | gaps[2:])
+    pace = (change[:-2] + change[1:-1] + change[2:])[inside] / 3
+    seen = np.diff(change, 2, axis=0)[inside]
+    expected = pace * np.diff(stretch, 2)[inside, None]
+    weight = 1 / np.maximum(np.sum(seen**2, axis=0), 1e-300)
+    return bool(np.sum(weight * seen * expected) <= 0.5 * np.sum(weight * expected**2))
