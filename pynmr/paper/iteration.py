@@ -1,0 +1,146 @@
+"""The value iteration that the paper's two algorithms share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from pynmr.assessment.verdict import Assessment, Finding, Refusal
+from pynmr.errors import InadequateData, InputError
+from pynmr.linear import Array
+
+
+def _harmonic(iteration: int) -> float:
+    return 1 / (1 + iteration)
+
+
+def _doubling(resets: int) -> float:
+    return 5 * 2.0**resets
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How to iterate. The default step sizes and reset sets are those of the paper's example.
+
+    P starts at `start` I and takes steps of size γᵢ = `step_size(i)`. It goes back to the start
+    when ‖P‖_F exceeds `bound(j)`, where j counts the resets so far. The iteration has converged
+    when ‖ΔP‖_F / γᵢ ≤ `tolerance`, and is refused if that takes more than `max_iterations`. With
+    `tolerance=None` it takes exactly that many steps.
+    """
+
+    step_size: Callable[[int], float] = _harmonic
+    bound: Callable[[int], float] = _doubling
+    start: float = 1.0
+    tolerance: float | None = 1e-4
+    max_iterations: int = 300_000
+
+    def __post_init__(self) -> None:
+        for name in ("start", "tolerance", "max_iterations"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"A schedule's {name} must be a positive number, not {value}.")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The iterates P and K = R⁻¹BᵀP, for u = −K x.
+
+    The history holds each of the first 200 iterations, then ever fewer, and always the last.
+    """
+
+    iterations: tuple[int, ...]
+    values: Array  # P at each of `iterations`
+    gains: Array  # K at each
+    changes: tuple[float, ...]  # ‖ΔP‖_F / γ at each
+    resets: int
+
+    @property
+    def value(self) -> Array:
+        return self.values[-1]
+
+    @property
+    def gain(self) -> Array:
+        return self.gains[-1]
+
+
+def iterate(
+    slope: Callable[[Array], Array], to_gain: Array, schedule: Schedule, frame: Array
+) -> Solution:
+    """Run P ← P + γ slope(P), where slope(P) = O(P) − KᵀRK and K = `to_gain` P.
+
+    The schedule's start and norms apply to frameᵀ P frame, so that they can be stated in other
+    coordinates than the well-conditioned ones in which the arithmetic is done.
+    """
+    inverse = np.linalg.inv(frame)
+    value = start = schedule.start * inverse.T @ inverse
+    history: list[tuple[int, Array, float]] = []
+    resets = recorded = 0
+    with np.errstate(over="ignore", invalid="ignore"):
+        for iteration in range(schedule.max_iterations + 1):
+            direction = slope(value)
+            change = _norm(direction, frame)
+            if schedule.tolerance is None:
+                done = iteration == schedule.max_iterations
+            else:
+                done = change <= schedule.tolerance
+            if done or iteration > recorded + recorded // 200 or not history:
+                history.append((iteration, value, change))
+                recorded = iteration
+            if done:
+                iterations, values, changes = zip(*history, strict=True)
+                stacked = np.array(values)
+                return Solution(iterations, stacked, to_gain @ stacked, changes, resets)
+            value = value + schedule.step_size(iteration) * direction
+            if not _norm(value, frame) <= schedule.bound(resets):
+                value, resets = start, resets + 1
+                if resets > _MAX_RESETS:
+                    break
+    raise InadequateData(
+        "convergence",
+        f"Value iteration did not converge in {iteration} iterations and {resets} resets.",
+        "Check that the commands can stabilise the plant. If so, choose weights that bring the "
+        "loop's slowest and fastest modes closer together, or use the default method.",
+    )
+
+
+_MAX_RESETS = 500  # 2ʲ is then about to overflow when squared
+
+
+def _norm(value: Array, frame: Array) -> float:
+    flat = frame.T.dot(value).dot(frame).ravel()
+    return math.sqrt(flat.dot(flat))
+
+
+def suited_schedule(a: Array, b: Array, cost: Array, r: Array, size: float) -> Schedule:
+    """A schedule on the time scale of ẋ = a x + b u with running cost xᵀ cost x + uᵀ r u.
+
+    The iteration is Euler's method on the Riccati equation. Near the solution its modes are twice
+    the optimal loop's poles, which the Hamiltonian gives, so they bound the step. Steps of
+    1/(1+i) suit only poles near 1 rad/s: a mode at −λ decays as i^(−2λ). `size` is the norm of
+    the slope at P = 0.
+    """
+    poles = np.linalg.eigvals(np.block([[a, -b @ np.linalg.solve(r, b.T)], [-cost, -a.T]]))
+    speed = np.abs(poles).clip(min=1e-100)
+    # A pole on the axis cannot converge at any step; the floor lets the iteration say so.
+    decay = np.maximum(np.abs(poles.real), 1e-6 * speed)
+    step = float(0.5 * (decay / speed**2).min())
+    return Schedule(
+        step_size=lambda iteration: step / (1 + iteration / 200_000),
+        bound=lambda resets: 1e20 * step * size * 2.0**resets,
+        start=1e-12 * step * size,
+        tolerance=1e-8 * size,
+    )
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Report inadequate data as the public `Refusal`."""
+    try:
+        yield
+    except InadequateData as error:
+        finding = Finding(error.topic, "failed", error.reason)
+        raise Refusal(Assessment(findings=(finding,), remedy=error.remedy)) from None
