@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from pynmr.errors import InadequateData
 from pynmr.linear import Array
@@ -63,12 +64,14 @@ class Operator:
 
 def integrate(trajectory: Trajectory, span: Span, record: int, q: Array, stride: int) -> Equations:
     """The equations of one record, over intervals of `stride` steps, by Gauss's rule in each."""
-    intervals = trajectory.steps // stride
+    # A spline is least accurate near its ends.
+    intervals = (trajectory.steps - 2 * DEGREE) // stride
+    used = slice(DEGREE, DEGREE + intervals * stride)
 
     def sample(fraction: float) -> list[Array]:
         z, transient, y, u = trajectory.at(fraction)
         signals = span.coordinates(record, z, transient), y, u
-        return [signal[: intervals * stride].reshape(intervals, stride, -1) for signal in signals]
+        return [signal[used].reshape(intervals, stride, -1) for signal in signals]
 
     first, last = sample(0)[0][:, :1], sample(1)[0][:, -1:]
     on_value = last.swapaxes(1, 2) @ last - first.swapaxes(1, 2) @ first
@@ -87,13 +90,13 @@ def enough_intervals(span: Span) -> int:
     return max(500, 2 * (span.size + len(span.transients[0].whiten)) ** 2)
 
 
-def solve_for_z(records: Sequence[Equations], size: int) -> Operator:
-    """The operator on the first `size` coordinates, from records with unrelated transients.
+def solve_for_z(records: Sequence[Equations], span: Span) -> Operator:
+    """The operator on η alone, from records with unrelated transients.
 
     ε evolves by itself, so the z block of O depends on the z block of P alone, and that block is
     all that K_z needs. Each record's products with its own ε are projected out.
     """
-    sides = []
+    size, sides = span.size, []
     for record in records:
         left, with_transient = _split(record.zeta_zeta, size)
         right = _fold(record.on_value[:, :size, :size])
@@ -102,12 +105,11 @@ def solve_for_z(records: Sequence[Equations], size: int) -> Operator:
         sides.append(both - basis @ (basis.T @ both))
     unknowns = size * (size + 1) // 2
     left, right = np.split(np.vstack(sides), [unknowns], axis=1)
-    scale = max(np.abs(record.zeta_zeta[:, :size, :size]).max() for record in records)
-    return Operator(_solve(left, right, scale, 0), np.zeros((0, unknowns)))
+    return Operator(_solve(left, right, _floor(records, span), 0), np.zeros((0, unknowns)))
 
 
-def solve_for_zeta(record: Equations, size: int) -> Operator:
-    """The operator on all of ζ, whose coordinates from `size` on are ε.
+def solve_for_zeta(record: Equations, span: Span) -> Operator:
+    """The operator on η and ε together, which is all of ζ.
 
     Products of ε may depend on each other (ε₁ε₃ = ε₂² for poles −1, −2, −3), which leaves some
     of P_εε open and has no effect on K. All other products must be independent.
@@ -115,14 +117,13 @@ def solve_for_zeta(record: Equations, size: int) -> Operator:
     products = _fold(record.zeta_zeta)
     right = np.column_stack([_fold(record.on_value), record.cost])
     rows, columns = np.triu_indices(record.zeta_zeta.shape[1])
-    inside, pure = columns < size, rows >= size
+    inside, pure = columns < span.size, rows >= span.size
     basis, sizes, axes = np.linalg.svd(products[:, pure], full_matrices=len(products) < pure.sum())
     rank = int((sizes > _RANK_TOLERANCE * sizes[0]).sum())
     basis, mixed = basis[:, :rank], products[:, ~pure]
 
     matrix = np.zeros((len(pure), len(pure) + 1))
-    scale = np.abs(record.zeta_zeta[:, :size, :size]).max()
-    matrix[~pure] = _solve(mixed - basis @ (basis.T @ mixed), right, scale, rank)
+    matrix[~pure] = _solve(mixed - basis @ (basis.T @ mixed), right, _floor([record], span), rank)
     # ε evolves by itself: the z block of O owes nothing to the rest of P, whatever the errors say.
     matrix[np.ix_(inside, np.flatnonzero(~inside))] = 0
     matrix[pure] = (axes[:rank].T / sizes[:rank]) @ basis.T @ (right - mixed @ matrix[~pure])
@@ -131,9 +132,15 @@ def solve_for_zeta(record: Equations, size: int) -> Operator:
     return Operator(matrix, undetermined)
 
 
-def _solve(left: Array, right: Array, scale: float, known_rank: int) -> Array:
+def _floor(records: Sequence[Equations], span: Span) -> float:
+    """Singular values of I_ζζ below this may come from the data's errors alone."""
+    largest = max(np.abs(each.zeta_zeta[:, : span.size, : span.size]).max() for each in records)
+    return float(np.clip(span.misfit, _RANK_TOLERANCE, 1e-3) * largest)
+
+
+def _solve(left: Array, right: Array, floor: float, known_rank: int) -> Array:
     solution, _, _, sizes = np.linalg.lstsq(left, right, rcond=None)
-    rank = int((sizes > _RANK_TOLERANCE * scale).sum())
+    rank = int((sizes > floor).sum())
     if rank < left.shape[1]:
         raise InadequateData(
             "excitation",
@@ -157,9 +164,9 @@ def _split(products: Array, size: int) -> tuple[Array, Array]:
     return folded[:, inside], folded[:, ~inside]
 
 
-def _positions(size: int) -> Array:
+def _positions(size: int) -> NDArray[np.intp]:
     """Where each entry of a symmetric matrix lies in its upper triangle."""
     rows, columns = np.triu_indices(size)
-    position = np.zeros((size, size), dtype=int)
+    position = np.zeros((size, size), dtype=np.intp)
     position[rows, columns] = position[columns, rows] = np.arange(len(rows))
     return position

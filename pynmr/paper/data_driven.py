@@ -69,8 +69,8 @@ def iterate_on_data(
     bank = ContinuousFilter.from_matrix(m)
     if command_between not in ("held", "smooth"):
         raise InputError(f'command_between must be "held" or "smooth", not {command_between!r}.')
-    if interval is not None and not 0 < interval <= t[-1] - t[0]:
-        raise InputError(f"interval must be positive and fit in the record, not {interval}.")
+    if interval is not None and not 0 < interval <= np.ptp(t) / 2:
+        raise InputError(f"interval must be positive and at most half the record, not {interval}.")
     with refusing():
         require_length(len(t), bank)
         dt = (t[-1] - t[0]) / (len(t) - 1)
@@ -82,16 +82,16 @@ def iterate_on_data(
         if len(span.transients[0].whiten) == bank.order:
             # A brief transient may leave K_ε open. The controller does not use it.
             with suppress(InadequateData):
-                operator = solve_for_zeta(equations, span.size)
+                operator = solve_for_zeta(equations, span)
                 return _learn(operator, _lift(bank, span, transient=True), span, q, r, schedule)
         with blaming(span.misfit):
-            operator = solve_for_z([equations], span.size)
+            operator = solve_for_z([equations], span)
             return _learn(operator, _lift(bank, span, transient=False), span, q, r, schedule)
 
 
 def _stride(trajectory: Trajectory, span: Span, interval: float | None) -> int:
     if interval is not None:
-        return max(1, round(interval / trajectory.dt))
+        return max(1, min(round(interval / trajectory.dt), trajectory.steps // 3))
     # The products with ε can be told apart only while it lasts.
     lasting = min(trajectory.steps, 5 / -trajectory.bank.poles[0] / trajectory.dt)
     return max(1, round(lasting / enough_intervals(span)), trajectory.steps // _MAX_INTERVALS)

@@ -35,7 +35,7 @@ class Schedule:
     step_size: Callable[[int], float] = _harmonic
     bound: Callable[[int], float] = _doubling
     start: float = 1.0
-    tolerance: float | None = 1e-4
+    tolerance: float | None = 1e-3
     max_iterations: int = 300_000
 
     def __post_init__(self) -> None:
@@ -132,7 +132,7 @@ def suited_schedule(a: Array, b: Array, cost: Array, r: Array, size: float) -> S
         step_size=lambda iteration: step / (1 + iteration / 200_000),
         bound=lambda resets: 1e20 * step * size * 2.0**resets,
         start=1e-12 * step * size,
-        tolerance=1e-8 * size,
+        tolerance=1e-9 * size,
     )
 
 

@@ -45,7 +45,7 @@ def learn_law(
     to_gain, cost = np.linalg.solve(r, span.b.T), span.c.T @ q @ span.c
     size = float(np.linalg.norm(cost))
     with blaming(span.misfit):
-        slope = solve_for_z(records, span.size).slope(to_gain, r)
+        slope = solve_for_z(records, span).slope(to_gain, r)
         schedule = suited_schedule(span.a, span.b, cost, r, size)
         found = iterate(slope, to_gain, schedule, np.eye(span.size))
 

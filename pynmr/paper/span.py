@@ -13,8 +13,11 @@ from pynmr.linear import Array
 from pynmr.paper.continuous_filter import ContinuousFilter
 from pynmr.paper.trajectory import DEGREE, Trajectory, is_held
 
-MORE_EXCITATION = "Record for longer, with many frequencies in every command, on both sides of the filter's poles."
-_ROUNDING = 1e-11  # directions smaller than this, against the largest, are empty
+MORE_EXCITATION = (
+    "Record for longer, with many frequencies in every command, from below the filter's poles to "
+    "above them."
+)
+_ROUNDING = 1e-8  # directions smaller than this, against the largest, are empty
 _PLAINLY_FILLED = 1e-4  # the same for more directions than expected
 _ERROR_SHARE = 0.1  # a direction is empty if more of it than this is unexplained y
 _REFINEMENTS = 5
@@ -92,7 +95,7 @@ def _find_span(trajectories: Sequence[Trajectory]) -> Span:
     y, z = np.split(np.vstack(remainders), [outputs], axis=1)
     inputs = z.shape[1] // bank.order - outputs
     # One scale a signal: within it the orthonormal states are comparable as they stand.
-    power = (sum(squares) / len(z)).reshape(-1, bank.order).sum(axis=1)
+    power = (np.sum(squares, axis=0) / len(z)).reshape(-1, bank.order).sum(axis=1)
     scale = np.repeat(np.sqrt(np.where(power > 0, power, 1)), bank.order)
 
     unit, sizes, axes = np.linalg.svd(z / scale / np.sqrt(len(z)), full_matrices=False)
@@ -158,7 +161,7 @@ def _without_transient(trajectory: Trajectory) -> tuple[Transient, Array, Array]
     """A record's transient, what is left of [y, z] without it, and z's sum of squares."""
     z, transient, y, _ = trajectory.at(0)
     unit, sizes, axes = np.linalg.svd(transient, full_matrices=False)
-    filled = sizes > _ROUNDING * sizes[0]
+    filled = sizes > 1e-11 * sizes[0]
     unit, inverse = unit[:, filled], axes[filled] / sizes[filled, None]
     signals = np.hstack([y, z])
     shares = unit.T @ signals

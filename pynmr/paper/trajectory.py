@@ -88,7 +88,7 @@ class Trajectory:
         return np.hstack([states, transient])
 
     def _flow(self, fraction: float) -> tuple[Array, Array, Array]:
-        """What the state and the derivatives add to the state, and the derivatives to the signal."""
+        """The maps from state to state, derivatives to state, and derivatives to signal."""
         order = self.bank.order
         generator = scipy.linalg.block_diag(self.bank.f * self.dt, np.eye(DEGREE + 1, k=1))
         generator[:order, order : order + 1] = self.bank.g * self.dt
@@ -102,7 +102,7 @@ def is_held(hold: float, dt: float) -> bool:
 
 def shortest_record(bank: ContinuousFilter) -> int:
     """In fewer samples than this, a record's transient explains all of it."""
-    return max(DEGREE + 1, 2 * (bank.order + 1) ** 2)
+    return 2 * DEGREE + 2 * (bank.order + 1) ** 2
 
 
 def require_length(samples: int, bank: ContinuousFilter) -> None:
