@@ -3,33 +3,93 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pynmr.dataset import Dataset, Source
-from pynmr.logs.assemble import assemble
-from pynmr.logs.formats.columns import Column, clocked, time_column
-from pynmr.logs.formats.matlab import read_matlab
+from pynmr.errors import InputError
+from pynmr.logs.assemble import File, assemble
+from pynmr.logs.formats.detect import read_file
+from pynmr.logs.formats.table import log_of_frame
+from pynmr.logs.formats.ulog import export_prefix, log_of_exports
 from pynmr.logs.log import Log
+from pynmr.logs.names import matches, printable
 from pynmr.logs.selection import Selection
 
 
 def load_dataset(sources: Sequence[Any], selection: Selection) -> Dataset:
-    """Read the logs and take from them what `selection` asks for."""
-    files = []
-    for path in map(Path, sources):
-        if path.suffix == ".mat":
-            logs = read_matlab(path, selection)
+    """Read paths or pandas frames, and take from them what `selection` asks for."""
+    return assemble(read_sources(sources, selection), selection)
+
+
+def read_sources(sources: Sequence[Any], selection: Selection) -> list[File]:
+    """Each source with its recordings. Files that are parts of one recording are joined."""
+    files: list[File] = []
+    paths: list[Path] = []
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, str | os.PathLike):
+            paths += _in_folder(Path(source)) if os.path.isdir(source) else [Path(source)]  # noqa: PTH112
+        elif hasattr(source, "columns") and hasattr(source, "iloc"):
+            name = f"frame {number}" if len(sources) > 1 else "frame"
+            files.append((Source(name), [log_of_frame(source, name, selection)]))
         else:
-            with path.open() as stream:
-                names = stream.readline().strip().split(",")
-                table = np.loadtxt(stream, delimiter=",")
-            columns = [Column(name, values) for name, values in zip(names, table.T, strict=True)]
-            clock = time_column(columns, selection, path.name)
-            signals, notes = clocked(columns, clock, selection, path.name)
-            logs = [Log(path.name, "table", tuple(signals), notes=tuple(notes))]
-        files.append((Source(path.name, hashlib.sha256(path.read_bytes()).hexdigest()), logs))
-    return assemble(files, selection)
+            raise InputError(f"A log is a path or a pandas frame, not a {type(source).__name__}.")
+    exports: dict[tuple[Path, str], list[File]] = {}
+    names = [path.name for path in paths]
+    for path in dict.fromkeys(paths):
+        prefix = export_prefix(names, path.name)
+        # Each topic's file has its own columns, to which the flags for tables do not apply.
+        logs = read_file(path, Selection(time="timestamp") if prefix else selection)
+        group = exports.setdefault((path.parent, prefix), []) if prefix else files
+        group.append((_source(path), logs))
+    for (_, prefix), topics in exports.items():
+        log = log_of_exports(prefix, [logs[0] for _, logs in topics])
+        files.append((_joint_source(log.name, topics), [log]))
+    if not files:
+        raise InputError("Give at least one log.")
+    return _joined(files, selection)
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    paths = sorted(folder.glob("*.csv"))
+    if not paths:
+        raise InputError(f"{folder} is a folder without CSV files. Give the log itself.")
+    return paths
+
+
+def _source(path: Path) -> Source:
+    with path.open("rb") as stream:
+        return Source(printable(path.name), hashlib.file_digest(stream, "sha256").hexdigest())
+
+
+def _joint_source(name: str, files: Sequence[File]) -> Source:
+    """The source of a recording in several files: its hash is that of their sorted hashes."""
+    hashes = "".join(sorted(source.sha256 for source, _ in files))
+    return Source(printable(name), hashlib.sha256(hashes.encode()).hexdigest() if hashes else "")
+
+
+def _joined(files: list[File], selection: Selection) -> list[File]:
+    """Join tables that hold different signals of the same recording."""
+    logs = [log for _, recordings in files for log in recordings]
+    if len(files) < 2 or any(log.stack not in (None, "crazyflie") for log in logs):
+        return files
+    wanted = (*selection.command, *selection.measurement, *selection.setpoint)
+    if wanted:
+        apart = all(sum(bool(matches(log, name)) for log in logs) <= 1 for name in wanted)
+        apart = apart and not any(all(matches(log, name) for name in wanted) for log in logs)
+    else:
+        headings = {tuple(signal.name for signal in log.signals) for log in logs}
+        apart = len(headings) == len(logs) and all(log.stack for log in logs)
+    if not apart:
+        return files
+    signals = {signal.name: signal for log in logs for signal in log.signals}
+    joint: Log = replace(
+        next((log for log in logs if log.stack), logs[0]),
+        name=" + ".join(log.name for log in logs),
+        signals=tuple(signals.values()),
+        notes=tuple(note for log in logs for note in log.notes),
+    )
+    return [(_joint_source(joint.name, files), [joint])]

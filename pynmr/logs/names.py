@@ -105,7 +105,7 @@ def unknown(log: Log, name: Name) -> str:
         hint = f"Near matches: {listing([spelled[key] for key in near], 8)}."
     else:
         hint = f"It has: {listing([signal.name for signal in log.signals])}."
-    return f"{log.name} has no signal {str(name)!r}. {hint} `pynmr inspect` lists them all."
+    return f"{log.name} has no signal {str(name)!r}. {hint} `pynmr inspect` lists them."
 
 
 def _is_geographic(signal: Signal) -> bool:

@@ -18,8 +18,11 @@ def longest_step(time: Array) -> float:
         if high - low <= 1:
             return 2.5 * usual
     # Jitter shows on the short side too, where lost samples do not.
-    early = usual - float(np.percentile(steps, 1))
-    return usual + max(0.6 * usual, 2 * early)
+    ordinary = usual + max(0.6 * usual, 2 * (usual - float(np.percentile(steps, 1))))
+    late, lost = np.histogram(steps / usual, [1.25, 1.6, 2.4])[0]
+    if late > max(lost, 10):  # a busy processor: the longest steps are the tail of the late ones
+        return max(2.4 * usual, ordinary)
+    return ordinary
 
 
 def period(time: Array, longest: float) -> float:

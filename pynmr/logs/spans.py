@@ -48,6 +48,10 @@ def duration(spans: Array) -> float:
     return float(np.sum(spans[:, 1] - spans[:, 0]))
 
 
+def contains(spans: Array, time: Array) -> NDArray[np.bool_]:
+    return np.searchsorted(spans.ravel(), time, side="right") % 2 == 1
+
+
 def during(time: Array, condition: NDArray[np.bool_]) -> Array:
     """When a logged condition held, each sample standing until the next and the last for ever."""
     edges = np.flatnonzero(np.diff(np.r_[False, condition, False]))

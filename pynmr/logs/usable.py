@@ -52,7 +52,7 @@ def usable_time(log: Log, selection: Selection, extent: Array) -> tuple[Array, l
         if not spans.duration(usable):
             raise InadequateData("flight", f"{log.name} holds no time in the air.", _FLY)
         notes += flying.notes
-        removals = {"outside the flight": spans.complement(usable), **flying.excluded}
+        removals = {"on or near the ground": spans.complement(usable), **flying.excluded}
     else:
         removals = {}
     windows = spans.union(selection.windows) if selection.windows else spans.ALWAYS

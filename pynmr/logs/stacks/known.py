@@ -1,5 +1,8 @@
 """The flight stacks by name."""
 
-from pynmr.logs.stacks.stack import Stack
+from pynmr.logs.stacks.ardupilot import ARDUPILOT
+from pynmr.logs.stacks.betaflight import BETAFLIGHT
+from pynmr.logs.stacks.crazyflie import CRAZYFLIE
+from pynmr.logs.stacks.px4 import PX4
 
-STACK: dict[str, Stack] = {}
+STACK = {"px4": PX4, "ardupilot": ARDUPILOT, "betaflight": BETAFLIGHT, "crazyflie": CRAZYFLIE}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pynmr.linear import Array
 from pynmr.logs.log import Log, Signal
@@ -39,3 +39,8 @@ class Stack:
     rate_loop: Callable[[Log, int], RateLoop]  # the axis counts from 0 for roll
     flying: Callable[[Log, int | None], Flying]
     loop_period: Callable[[Log], float | None]  # None if the log does not say
+
+
+def in_unit(signal: Signal | None, unit: str, scale: float = 1.0) -> Signal | None:
+    """`signal` times `scale`, which makes it `unit`."""
+    return signal and replace(signal, values=signal.floats() * scale, unit=unit)

@@ -1,0 +1,105 @@
+"""ArduPilot DataFlash logs, indexed by pymavlink and unpacked a message type at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from pynmr.errors import InputError
+from pynmr.extras import require
+from pynmr.logs.log import Log, Signal
+from pynmr.logs.names import printable
+from pynmr.logs.selection import Selection
+
+MAGIC = b"\xa3\x95\x80"
+
+_HEAD = 3  # bytes before a message's fields
+_DESCRIPTIONS = ("FMT", "FMTU", "UNIT", "MULT", "PARM")
+_COORDINATE = "L"  # the format character of latitudes and longitudes
+
+
+class _SoundFormats(dict[int, Any]):
+    """Ignores a format whose stated length is wrong: at zero, indexing would never end."""
+
+    def __setitem__(self, key: int, layout: Any) -> None:
+        if layout.len == _HEAD + struct.calcsize(layout.msg_struct):
+            super().__setitem__(key, layout)
+
+
+def read_dataflash(path: Path, selection: Selection) -> list[Log]:
+    module = require("pymavlink.DFReader", "ardupilot", f"Reading {path.name}, an ArduPilot log,")
+
+    class Index(module.DFReader_binary):  # type: ignore[name-defined]
+        def init_arrays(self, progress_callback: None = None) -> None:
+            self.formats: _SoundFormats = _SoundFormats(self.formats)
+            super().init_arrays()
+
+        init_arrays_fast = init_arrays  # the compiled one ends the process on a damaged file
+
+        def init_clock(self) -> None:
+            """Finding the date can take a pass over the whole file, and it is not needed."""
+
+    complaints = io.StringIO()
+    with contextlib.redirect_stdout(complaints), contextlib.redirect_stderr(complaints):
+        index = Index(str(path))
+    index.close()
+    data = np.fromfile(path, np.uint8)
+    signals: list[Signal] = []
+    parameters, end = {}, 0
+    for number, layout in index.formats.items():
+        offsets = np.array(index.offsets[number], dtype=np.int64)
+        offsets = offsets[offsets + layout.len <= len(data)]
+        if not len(offsets):
+            continue
+        end = max(end, offsets[-1] + layout.len)
+        codes = [module.FORMAT_TO_STRUCT[letter][0] for letter in layout.format]
+        fields = _unpack(data, offsets, codes, layout.columns)
+        if layout.name == "PARM":
+            names = [name.partition(b"\0")[0].decode("latin-1") for name in fields["Name"]]
+            parameters = dict(zip(names, fields["Value"].tolist(), strict=True))
+        elif layout.name not in _DESCRIPTIONS:
+            signals += _signals(layout, fields)
+    if not signals:
+        raise InputError(f"{path.name} ends before its first sample. Download the log again.")
+    notes = ["Skipped damaged parts of the file."] if "bad header" in complaints.getvalue() else []
+    if "unknown msg type" in complaints.getvalue():
+        notes.append(f"The last {1 - end / len(data):.0%} of the file is unreadable after damage.")
+    kind = "ArduPilot DataFlash"
+    return [Log(path.name, kind, tuple(signals), "ardupilot", parameters, tuple(notes))]
+
+
+def _unpack(
+    data: NDArray[np.uint8], offsets: NDArray[np.int64], codes: list[str], names: list[str]
+) -> dict[str, NDArray[Any]]:
+    layout = np.dtype([("", f"S{code[:-1]}" if "s" in code else f"<{code}") for code in codes])
+    records = sliding_window_view(data, layout.itemsize)[offsets + _HEAD].view(layout)[:, 0]
+    return {name: records[f"f{index}"] for index, name in enumerate(names[: len(codes)])}
+
+
+def _signals(layout: Any, fields: dict[str, NDArray[Any]]) -> Iterator[Signal]:
+    clock = next((name for name in ("TimeUS", "TimeMS") if name in fields), None)
+    if clock is None:
+        return
+    time = fields[clock] / (1e6 if clock == "TimeUS" else 1e3)
+    instances: dict[str, Any] = {layout.name: slice(None)}
+    which = fields.get(layout.instance_field)
+    if which is not None and which.dtype.kind in "iu":
+        instances = {f"{layout.name}[{number}]": which == number for number in np.unique(which)}
+    units = layout.units or []
+    for prefix, rows in instances.items():
+        stamps = time[rows]
+        for index, (name, values) in enumerate(fields.items()):
+            hidden = name in (clock, layout.instance_field) or layout.format[index] == _COORDINATE
+            if values.dtype.kind != "S" and not hidden:
+                scale = layout.msg_mults[index]
+                scaled = values[rows] * scale if scale else values[rows]
+                unit = printable(units[index]) if index < len(units) else ""
+                yield Signal(printable(f"{prefix}.{name}"), stamps, scaled, unit)

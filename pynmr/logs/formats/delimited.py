@@ -1,0 +1,156 @@
+"""Text tables: CSV, TSV and columns apart by white space."""
+
+from __future__ import annotations
+
+import codecs
+import functools
+import io
+import itertools
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from pynmr.errors import InputError
+from pynmr.linear import Array
+from pynmr.logs.formats import cells
+from pynmr.logs.formats.columns import Column
+from pynmr.logs.formats.layout import Layout, find_layout, is_blank, split
+from pynmr.logs.formats.table import log_of_table
+from pynmr.logs.log import Log
+from pynmr.logs.selection import Selection
+
+_HEAD_LINES, _HEAD_BYTES = 500, 1 << 20
+_CHUNK_BYTES = 1 << 17  # an odd cell sends only its own chunk down the slow path
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+Parser = Callable[[str], float]
+
+
+def text_encoding(head: bytes) -> str | None:
+    """The encoding of a file that starts so, or None if it is not text."""
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if not encoding and high_bytes.count(0) > 0.4 * len(head) > head.count(0) / 1.3:
+            encoding = name
+    if not encoding:
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(head)
+            encoding = "utf-8"
+        except UnicodeDecodeError:
+            encoding = "cp1252"  # any other code page differs only in how names are spelled
+    text = head.decode(encoding, "replace").rstrip("\0")[:4096]
+    controls = sum(letter < " " and letter not in "\t\n\r\f\x1a" for letter in text)
+    return encoding if text and controls <= 0.01 * len(text) else None
+
+
+def read_delimited(path: Path, selection: Selection) -> list[Log]:
+    with path.open("rb") as raw:
+        encoding = text_encoding(raw.read(1 << 16))
+        raw.seek(0)
+        stream = io.TextIOWrapper(raw, encoding, errors="replace")
+        lines = stream.read(_HEAD_BYTES).split("\n")
+        layout = find_layout(lines[:_HEAD_LINES] if len(lines) > _HEAD_LINES else lines, path.name)
+        mark = _decimal_mark(layout, lines[layout.first_row : -1], selection, path.name)
+        parsers = _parsers(layout, mark)
+        stream.seek(0)
+        blocks, misfits = [], 0
+        for chunk in _chunks(stream, layout.first_row):
+            block = _parse_quickly(chunk, layout, mark, parsers)
+            if block is None:
+                block, count = _parse_carefully(chunk, layout, parsers)
+                misfits += count
+            blocks.append(block)
+    rows = sum(map(len, blocks))
+    if misfits > max(2, 0.2 * rows):
+        raise InputError(
+            f"In {path.name}, {misfits:,} of {rows:,} rows do not have the {len(parsers)} cells "
+            "of the others. Export it again, with one separator that no cell contains."
+        )
+    columns = []
+    for index, (name, unit) in enumerate(zip(layout.names, layout.units, strict=True)):
+        values = np.concatenate([block[:, index] for block in blocks])
+        dates = isinstance(parsers[index], cells.StampReader)
+        if name or not np.isnan(values).all():
+            columns.append(Column(name or f"column{len(columns) + 1}", values, unit, dates))
+    notes = [f"Skipped rows with too few or too many cells: {misfits}."] if misfits else []
+    return [log_of_table(columns, path.name, "table", selection, notes)]
+
+
+def _decimal_mark(layout: Layout, lines: list[str], selection: Selection, origin: str) -> str:
+    if selection.decimal:
+        return "," if selection.decimal == "comma" else "."
+    # A log often starts at rest, with nothing but whole numbers.
+    rows = [*layout.rows[:50], *(split(line, layout.separator) for line in lines[::-50])]
+    return cells.decimal_mark(filter(cells.is_number, itertools.chain(*rows)), origin)
+
+
+def _parsers(layout: Layout, mark: str) -> list[Parser]:
+    """A parser for the cells of each column."""
+    careful = functools.lru_cache(256)(functools.partial(cells.number, mark=mark))
+    parsers: list[Parser] = []
+    for index in range(len(layout.names)):
+        column = [row[index] for row in layout.rows[:30] if index < len(row)]
+        stamps = sum(map(cells.is_stamp, column)) > len(column) / 2
+        parsers.append(cells.StampReader() if stamps else careful)
+    return parsers
+
+
+def _chunks(stream: TextIO, skip: int) -> Iterator[list[str]]:
+    for _ in range(skip):
+        stream.readline()
+    while text := stream.read(_CHUNK_BYTES):
+        yield (text + stream.readline(_HEAD_BYTES)).split("\n")
+
+
+def _parse_quickly(
+    lines: list[str], layout: Layout, mark: str, parsers: list[Parser]
+) -> Array | None:
+    """The chunk through NumPy's compiled reader, or None if anything in it is irregular."""
+    odd = {
+        index: parser
+        for index, (cell, parser) in enumerate(zip(layout.rows[0], parsers, strict=False))
+        if not cells.is_number(cell) or cell.strip().isalpha()
+    }
+    if mark == ",":
+        text = "\n".join(lines)
+        if odd or "." in text or layout.separator == ",":
+            return None
+        lines = text.replace(",", ".").split("\n")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about a chunk of empty lines
+            block = np.loadtxt(
+                lines,
+                delimiter=layout.separator,
+                converters=odd,
+                comments=None,
+                quotechar='"',
+                ndmin=2,
+                encoding=None,
+            )
+    except ValueError:
+        return None
+    regular = block.shape[1] == len(parsers) and not np.isnan(block).all(axis=1).any()
+    return block if regular else None
+
+
+def _parse_carefully(lines: list[str], layout: Layout, parsers: list[Parser]) -> tuple[Array, int]:
+    """The chunk cell by cell, and how many of its rows were blanked for not fitting."""
+    width, rows, misfits = len(parsers), [], 0
+    least = min(width, sorted(map(len, layout.rows))[len(layout.rows) // 4])
+    for line in itertools.filterfalse(is_blank, lines):
+        row = split(line, layout.separator)
+        # A row that was cut short may end in half a number.
+        if len(row) < least or any(cell.strip() for cell in row[width:]):
+            row, misfits = [], misfits + 1
+        values = [parse(cell) for parse, cell in zip(parsers, row, strict=False)]
+        rows.append(values + [np.nan] * (width - len(values)))
+    return np.array(rows).reshape(-1, width), misfits

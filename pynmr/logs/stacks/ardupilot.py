@@ -1,0 +1,135 @@
+"""ArduPilot: Copter logs its rate loops in RATE, and Plane in PIDR, PIDP and PIDY."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pynmr.linear import Array
+from pynmr.logs import spans
+from pynmr.logs.log import Log
+from pynmr.logs.names import total
+from pynmr.logs.stacks.motion import IMPACT, NOT_APPLIED, around, impacts, lifted, vector, when
+from pynmr.logs.stacks.stack import Flying, RateLoop, Stack, in_unit
+
+_LETTERS = "RPY"
+_ARMED, _DISARMED, _LANDED, _NOT_LANDED = 10, 11, 18, 28  # EV.Id
+_MOTOR_FUNCTIONS = range(33, 41)  # SERVOn_FUNCTION
+_DEFLECTION = 45.0  # degrees: a full throw of Plane's surfaces
+
+
+def _is_plane(log: Log) -> bool:
+    """Copter has PIDR too, in other units, and always a MOT_ group of parameters."""
+    copter = "RATE.R" in log.named or "MOT_SPIN_MAX" in log.parameters
+    return "PIDR.Act" in log.named and not copter
+
+
+def _in_hundredths(log: Log) -> bool:
+    """Copter 3.3 and older log rates in cdeg/s, commands to ±4500 and throttle to 1000."""
+    throttle = log.first("RATE.AOut")
+    return throttle is not None and bool(np.mean(throttle.floats() > 2) > 0.01)
+
+
+def _rate_loop(log: Log, axis: int) -> RateLoop:
+    letter = _LETTERS[axis]
+    if _is_plane(log):
+        names = (f"PID{letter}.{term}" for term in ("P", "I", "D", "FF", "DFF"))
+        terms = [log.named[name] for name in names if name in log.named]
+        return RateLoop(
+            in_unit(total(terms) if terms else None, "deg"),
+            in_unit(log.first(f"PID{letter}.Act"), ARDUPILOT.rate_unit),
+            log.first(f"PID{letter}.Tar"),
+            _DEFLECTION,
+        )
+    old = _in_hundredths(log)
+    return RateLoop(
+        in_unit(log.first(f"RATE.{letter}Out"), ARDUPILOT.command_unit, 1 / 4500 if old else 1),
+        in_unit(log.first(f"RATE.{letter}"), ARDUPILOT.rate_unit, 0.01 if old else 1),
+        in_unit(log.first(f"RATE.{letter}Des"), ARDUPILOT.rate_unit, 0.01 if old else 1),
+        ARDUPILOT.limit,
+        ("Converted this old log from cdeg/s and ±4500 to deg/s and ±1.",) if old else (),
+    )
+
+
+def _flying(log: Log, axis: int | None) -> Flying:
+    armed = _armed(log)
+    accelerometer = vector(log, *([f"{imu}.Acc{k}" for k in "XYZ"] for imu in ("IMU[0]", "IMU")))
+    detected = _between_events(log, _NOT_LANDED, _LANDED)
+    airborne = spans.intersection(armed, spans.ALWAYS if detected is None else detected)
+    if "STAT.isFlying" in log.named:
+        airborne = spans.intersection(armed, when(log.first("STAT.isFlying"), lambda yes: yes > 0))
+    throttle = log.first("RATE.AOut")
+    if throttle and (np.any(throttle.values) or detected is None):
+        airborne = lifted(airborne, throttle, 1000 if _in_hundredths(log) else 1, accelerometer)
+    loops = [_rate_loop(log, k) for k in range(3)]
+    gyro = [loop.measurement for loop in loops if loop.measurement]
+    saturated = [_saturated(log, k, loops[k]) for k in range(3) if axis in (k, None)]
+    excluded = {
+        IMPACT: impacts(airborne, accelerometer, gyro, 1.0),
+        NOT_APPLIED: spans.union(*saturated, *_motors_at_full(log)),
+    }
+    if _is_plane(log):
+        excluded["in which the surfaces followed the sticks"] = _passed_through(log)
+    return Flying(armed, airborne, excluded)
+
+
+def _armed(log: Log) -> Array:
+    if "STAT.Armed" in log.named:
+        return when(log.first("STAT.Armed"), lambda yes: yes > 0)
+    logged = _between_events(log, _ARMED, _DISARMED)
+    if logged is not None:
+        return logged
+    changes = log.first("ARM.ArmState")
+    return _switched(changes.time, changes.values > 0) if changes else spans.ALWAYS
+
+
+def _between_events(log: Log, on: int, off: int) -> Array | None:
+    events = log.first("EV.Id")
+    if events is None or not (relevant := np.isin(events.values, (on, off))).any():
+        return None
+    return _switched(events.time[relevant], events.values[relevant] == on)
+
+
+def _switched(time: Array, on: np.ndarray) -> Array:
+    """Only changes are logged, so before the first one its opposite held."""
+    return spans.during(np.r_[-np.inf, time], np.r_[~on[0], on])
+
+
+def _saturated(log: Log, axis: int, loop: RateLoop) -> Array:
+    pid = f"PID{_LETTERS[axis]}"
+    return spans.union(
+        around(log.first(f"{pid}.Flags", f"{pid}.Limit"), lambda bits: bits % 2 == 1),
+        around(loop.command, lambda command: np.abs(command) > loop.limit),
+    )
+
+
+def _motors_at_full(log: Log) -> list[Array]:
+    low, high, share = (log.parameters.get(f"MOT_{k}") for k in ("PWM_MIN", "PWM_MAX", "SPIN_MAX"))
+    if not (low and high and share):
+        return []
+    return [
+        around(log.first(f"RCOU.C{channel}"), lambda pwm: pwm >= low + share * (high - low) - 1)
+        for channel in range(1, 15)
+        if log.parameters.get(f"SERVO{channel}_FUNCTION") in _MOTOR_FUNCTIONS
+    ]
+
+
+def _passed_through(log: Log) -> Array:
+    """Plane's MANUAL mode, number 0, bypasses the rate loops."""
+    return when(log.first("MODE.ModeNum", "MODE.Mode"), lambda mode: mode == 0)
+
+
+def _loop_period(log: Log) -> float | None:
+    rate = log.parameters.get("SCHED_LOOP_RATE", 0)
+    return 1 / rate if rate > 0 and not log.parameters.get("FSTRATE_ENABLE") else None
+
+
+ARDUPILOT = Stack(
+    command_unit="normalized",
+    rate_unit="deg/s",
+    limit=1.0,
+    advice='Set bit 0 ("Fast Attitude") of LOG_BITMASK, which logs RATE at the loop\'s rate (on '
+    'Plane, bit 20, "Fullrate Attitude"), keep LOG_FILE_RATEMAX at 0, and fly again.',
+    rate_loop=_rate_loop,
+    flying=_flying,
+    loop_period=_loop_period,
+)
