@@ -1,1 +1,49 @@
 """Learn an optimal output-feedback controller from a log and emit verified C for it."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pynmr.api import learn, learn_log
+    from pynmr.assessment.verdict import Assessment, Refusal
+    from pynmr.controller.controller import Controller
+    from pynmr.errors import InputError, PynmrError
+    from pynmr.generation import generate
+    from pynmr.verification import verify
+
+__all__ = [
+    "Assessment",
+    "Controller",
+    "InputError",
+    "PynmrError",
+    "Refusal",
+    "generate",
+    "learn",
+    "learn_log",
+    "verify",
+]
+
+# Each name is imported on first use, so that a command loads only the stages it runs.
+_HOMES = {
+    "Assessment": "assessment.verdict",
+    "Controller": "controller.controller",
+    "InputError": "errors",
+    "PynmrError": "errors",
+    "Refusal": "assessment.verdict",
+    "generate": "generation",
+    "learn": "api",
+    "learn_log": "api",
+    "verify": "verification",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pynmr' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"pynmr.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from pynmr.linear import Array, System
+from pynmr.linear import Array, ComplexArray, System
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,32 @@ class KreisselmeierFilter:
         while states.shape[1] < samples and np.abs(power).max(initial=0) > 1e-17:
             states, power = np.hstack([states, power @ states]), power @ power
         return states[:, :samples]
+
+    def without_transient(self, rows: Array) -> Array:
+        """[row, sample] less what an initial state and an offset explain. Works in place."""
+        samples = rows.shape[1]
+        transient = self.transient(samples)
+        head, sums = rows[:, : transient.shape[1]], transient.sum(axis=1)
+        rows -= rows.mean(axis=1, keepdims=True)
+        gram = transient @ transient.T - np.outer(sums, sums) / samples
+        shares = np.linalg.solve(gram + 1e-14 * np.eye(self.order), transient @ head.T).T
+        head -= shares @ transient
+        rows += (shares @ sums / samples)[:, None]
+        return rows
+
+    def response(self, hz: Array, dt: float) -> ComplexArray:
+        """φ = (zI − Φ)⁻¹ g, indexed [state, frequency]."""
+        z = np.exp(2j * np.pi * dt * hz)
+        states, passed = [], np.ones_like(z)
+        for pole in self.sections:
+            section = _section(pole)
+            if pole.imag:
+                inner = passed * section[2, 1] / ((z - pole) * (z - pole.conjugate()))
+                states += [section[1, 0] * z * inner, (1 - section[0, 0] * z) * inner]
+            else:
+                states.append(passed * section[0, 1] / (z - pole))
+            passed = section[-1, -2] * states[-1] + section[-1, -1] * passed
+        return np.array(states)
 
     def express(self, a: Array, c: Array) -> Array:
         """N with c (zI − a)⁻¹ = Σᵢ φᵢ(z) N[:, i], where φ = (zI − Φ)⁻¹ g.

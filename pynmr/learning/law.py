@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
-from pynmr.linear import Array, System
+from pynmr.linear import Array, ComplexArray, System
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,26 @@ class Law:
     shaping_gain: Array  # K_w, m × np
     setpoint_gain: Array  # K_r, m × p
     integrated: tuple[int, ...] = ()
+
+    def rescaled(self, command: Array, measurement: Array) -> Law:
+        """The same law for signals that are larger by these factors."""
+        per_state = np.repeat(np.concatenate([measurement, command]), self.filter.order)
+        rows = command[:, None]
+        return Law(
+            self.filter,
+            rows * self.gain / per_state,
+            rows * self.measurement_gain / measurement,
+            rows * self.shaping_gain / per_state[: self.shaping_gain.shape[1]],
+            rows * self.setpoint_gain / measurement,
+            self.integrated,
+        )
+
+    def fraction(self, hz: Array, dt: float) -> tuple[ComplexArray, ComplexArray]:
+        """(D, N) in D u = −N y, indexed [frequency, command, signal]. Both are stable."""
+        inputs, outputs = self.measurement_gain.shape
+        gains = self.gain.reshape(inputs, -1, self.filter.order) @ self.filter.response(hz, dt)
+        from_y, from_u = np.split(gains.transpose(2, 0, 1), [outputs], axis=2)
+        return np.eye(inputs) + from_u, self.measurement_gain + from_y
 
     def system(self, dt: float) -> System:
         """The law within its limits, from [y; r] to u, with n states a command."""
@@ -61,6 +81,5 @@ class Law:
                 [law.b[:, outputs:], np.zeros((law.order, inputs))],
             ]
         )
-        d = np.zeros((outputs + inputs, outputs + inputs))
-        d[outputs:, :outputs] = self.setpoint_gain
+        d = np.pad(self.setpoint_gain, ((outputs, 0), (0, inputs)))
         return System(a, b, np.vstack([y, u]), d, plant.dt)

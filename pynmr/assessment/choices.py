@@ -1,0 +1,67 @@
+"""Each setting in words, with the reason for its value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pynmr.assessment.verdict import Choice
+from pynmr.dataset import Dataset
+from pynmr.learning.estimate import Estimate
+from pynmr.learning.measured import MeasuredResponse
+from pynmr.learning.record import Scaling
+from pynmr.learning.settings import Settings
+from pynmr.learning.tuning import Design
+from pynmr.linear import Array
+
+_POLE_REASONS = {
+    "given": "given",
+    "prediction": "they predict the measurements best",
+    "margin": "the poles that predict best would not meet the margin",
+    "rejection": "searched together with the weights",
+    "band": "spread over the band, as the paper's method needs real poles",
+}
+
+
+def of_model(
+    dataset: Dataset, measured: MeasuredResponse, estimate: Estimate, settings: Settings
+) -> Iterator[Choice]:
+    low, top = measured.band_hz
+    yield Choice("band", f"{low:.3g} to {top:.3g} Hz", "the response is known to 25% or better")
+    reason = "the log's own"
+    if estimate.learning_dt > 1.01 * dataset.dt:
+        reason = f"averaged down from {1 / dataset.dt:.4g} Hz, which is far above the band"
+    if not np.isclose(estimate.learning_dt, dataset.loop_dt):
+        reason += f"; converted to the loop's {1 / dataset.loop_dt:.4g} Hz"
+    yield Choice("learning rate", f"{1 / estimate.learning_dt:.4g} Hz", reason)
+
+    criterion = f"best by information criterion, of {estimate.structures_tried} fits"
+    reason = "given" if settings.plant_order else criterion
+    if estimate.coloured_noise:
+        reason += "; vibration and gusts have a noise model of their own"
+    yield Choice("order", str(estimate.plant.order), reason)
+    delay = f"{1000 * estimate.delay:.3g} ms" if estimate.delay < 1 else f"{estimate.delay:.4g} s"
+    yield Choice("delay", delay, "fitted with the order" if settings.delay is None else "given")
+
+
+def of_design(design: Design, scaling: Scaling, dt: float, settings: Settings) -> Iterator[Choice]:
+    def listed(weight: Array, scale: Array) -> str:
+        return ",".join(f"{value:.4g}" for value in weight.diagonal() / scale**2)
+
+    reason = "best disturbance rejection within the margin, the noise and the band"
+    if settings.weighted:
+        reason = "given"
+    elif settings.bandwidth:
+        reason = f"best disturbance rejection with the crossover at {settings.bandwidth:g} Hz"
+    q, r = listed(design.q, scaling.measurement), listed(design.r, scaling.command)
+    yield Choice("weights", f"Q {q}, R {r}", reason)
+
+    sections = design.law.filter.sections
+    poles = [np.log(pole) / dt for pole in sections if pole]
+    words = [f"{p.real:.4g}±{p.imag:.4g}j" if p.imag else f"{p.real:.4g}" for p in poles]
+    taps = f" and {sections.count(0)} taps of delay" if 0 in sections else ""
+    reason = _POLE_REASONS[design.pole_origin]
+    if design.pole_origin in ("given", "prediction") and len(poles) > (settings.plant_order or 99):
+        reason += "; the others serve the integral action or the delay"
+    yield Choice("filter poles", f"{', '.join(words)} rad/s{taps}", reason)

@@ -1,0 +1,216 @@
+"""The checks that make up a verdict. Each gives its finding and, if it fails, a remedy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pynmr.assessment.verdict import Finding, Margins
+from pynmr.dataset import Dataset
+from pynmr.learning.convergence import Convergence
+from pynmr.learning.law import Law
+from pynmr.learning.loops import Bench, Loops, crossovers, singular_range
+from pynmr.learning.measured import MeasuredResponse
+from pynmr.learning.screening import EXCITE
+from pynmr.learning.settings import Settings
+from pynmr.learning.targets import Targets
+from pynmr.learning.tuning import measured_distance, roll_off_excess
+from pynmr.linear import System, spectral_radius
+
+_POOR_FIT, _FAIR_FIT = 0.2, 0.6
+_LARGEST_MISMATCH = 0.4
+_SLACK = 1.002  # rounding, between the search's figures and the verdict's
+
+
+@dataclass(frozen=True)
+class Check:
+    finding: Finding
+    remedy: str = ""
+
+
+def _ok(topic: str, text: str) -> Check:
+    return Check(Finding(topic, "ok", text))
+
+
+def _warning(topic: str, text: str) -> Check:
+    return Check(Finding(topic, "warning", text))
+
+
+def failed(topic: str, text: str, remedy: str) -> Check:
+    return Check(Finding(topic, "failed", text), remedy)
+
+
+def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
+    low, top = measured.band_hz
+    how = {
+        "command": "open loop",
+        "setpoint": "closed loop, excited through the setpoint",
+        "excitation": "closed loop, excited from outside it",
+    }[measured.instrument]
+    seconds = dataset.samples * dataset.dt
+    return _ok("excitation", f"{seconds:.4g} s, {how}; informative from {low:.3g} to {top:.3g} Hz.")
+
+
+def fit(held_out: float, bench: Bench) -> Check:
+    """`held_out` includes the noise; the mismatch with the measured response does not."""
+    size = (np.abs(bench.measured) ** 2).sum(axis=(1, 2))
+    apart = (np.abs(bench.measured - bench.learned_at_measured) ** 2).sum(axis=(1, 2))
+    scatter = (bench.measured_error**2).sum(axis=(1, 2))
+    weight = 1 / (scatter / size + 0.1**2)
+    excess = np.minimum((apart - scatter) / size, 2)
+    mismatch = math.sqrt(max(weight @ excess / (weight.sum() + 1e-300), 0))
+    text = (
+        f"The model predicts {max(held_out, 0):.0%} of the response on held-out data, and is "
+        f"{mismatch:.0%} from the measured frequency response beyond its scatter."
+    )
+    if not (held_out >= _POOR_FIT and mismatch <= _LARGEST_MISMATCH):
+        remedy = (
+            f"Check the signals, --order and --delay, and keep to one operating point. {EXCITE}"
+        )
+        return failed("fit", f"No linear model explains the log. {text}", remedy)
+    if held_out < _FAIR_FIT or mismatch > _LARGEST_MISMATCH / 2:
+        return _warning("fit", f"{text} A cleaner or longer log would give a better controller.")
+    return _ok("fit", text)
+
+
+def convergence(record: Convergence) -> Check:
+    change, iterations = record.change[-1], record.iterations[-1]
+    return _ok("convergence", f"P moved by {change:.0e} at value iteration {iterations:,}.")
+
+
+def describe(margins: Margins, several: bool, absent: str = "unlimited") -> str:
+    def figure(value: float, unit: str) -> str:
+        return f"{value:.3g}{unit}" if math.isfinite(value) else absent
+
+    crossover = f", crossover {margins.crossover_hz:.3g} Hz" if margins.crossover_hz else ""
+    in_ms = margins.delay_s < 1
+    delay = figure(1000 * margins.delay_s, " ms") if in_ms else figure(margins.delay_s, " s")
+    return (
+        f"Ms {margins.peak_sensitivity:.2f}, {'disk ' * several}gain {figure(margins.gain_db, ' dB')}, "
+        f"phase {figure(margins.phase_deg, '°')}, delay {delay}{crossover}"
+    )
+
+
+def stability(law: Law, plants: tuple[System, ...], settings: Settings) -> Check | None:
+    """By eigenvalues, so that the verdict does not rest on a grid of frequencies."""
+    unstable = [spectral_radius(law.close(plant).a) >= 1 for plant in plants]
+    if not any(unstable):
+        return None
+    where = "the learned plant"
+    if not unstable[0]:
+        where = f"{sum(unstable)} of the {len(plants)} plants that the log allows"
+    return failed("margins", f"The loop is unstable on {where}.", _ease(settings))
+
+
+def loop_margins(
+    nominal: Margins,
+    worst: Margins,
+    measured: Margins | None,
+    loops: Loops,
+    settings: Settings,
+) -> Iterator[Check]:
+    limit, several = settings.max_sensitivity, loops.gains.shape[-1] > 1
+    thin = _warning if worst.peak_sensitivity > 3 else _ok
+    yield _ok("margins", f"{describe(nominal, several)}.")
+    if worst.peak_sensitivity > limit * _SLACK:
+        enough = math.ceil(worst.peak_sensitivity * 10.2) / 10
+        yield failed(
+            "uncertainty",
+            f"No controller keeps the peak sensitivity under {limit:g}: the nearest has "
+            f"{nominal.peak_sensitivity:.2f} on the learned plant and up to "
+            f"{worst.peak_sensitivity:.2f} over its uncertainty.",
+            f"{_ease(settings)} Or accept less margin, with --max-sensitivity {enough:g}.",
+        )
+    else:
+        yield thin(
+            "uncertainty", f"At worst over {len(loops.gains)} plants: {describe(worst, several)}."
+        )
+    if measured is None:
+        return
+    text = f"Without the model: {describe(measured, several, 'not reached')}."
+    if limit * _SLACK * measured_distance(loops).min() < 1:
+        text = f"On the measured response, the peak sensitivity exceeds {limit:g}. {text}"
+        yield failed("measured", text, _ease(settings))
+    elif measured.peak_sensitivity > 1.25 * max(worst.peak_sensitivity, min(limit, 3)):
+        yield _warning("measured", f"{text} That is more than the model shows.")
+    else:
+        yield _ok("measured", text)
+
+
+def coverage(bench: Bench, loops: Loops, settings: Settings) -> Check | None:
+    """The loop must do its work where the log shows the plant."""
+    low, top = bench.band_hz
+    required = math.isfinite(settings.max_sensitivity)
+    excess = roll_off_excess(bench, loops, settings.max_sensitivity).max()
+    if excess > math.log(_SLACK):
+        text = f"The loop still has gain above {top:.3g} Hz, where the log shows nothing."
+        remedy = f"Record a log with faster excitation. {_ease(settings)}"
+        return failed("coverage", text, remedy) if required else _warning("coverage", text)
+
+    crossings = crossovers(bench.hz, loops.gains[0])
+    if settings.bandwidth:
+        level = np.log(singular_range(loops.gains[0])[1])
+        if abs(np.interp(math.log(settings.bandwidth), np.log(bench.hz), level)) > 0.05:
+            text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
+            return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
+    inside = singular_range(loops.gains[0])[1][bench.hz >= low]
+    if len(crossings) and crossings[-1] < low:
+        text = (
+            f"The loop crosses over at {crossings[-1]:.3g} Hz, below the {low:.3g} Hz from which "
+            "the log shows the plant."
+        )
+        if required and inside.max() < 0.5:
+            return failed("coverage", text, "Record a longer log, with slower excitation too.")
+        return _warning("coverage", text)
+    return None
+
+
+def command_noise(bench: Bench, loops: Loops) -> Check:
+    flown = bench.noise.flown
+    text = f"Sensor noise moves the command by {loops.command_noise:.1%} of its spread in the log"
+    text += f", against {flown:.1%} under the flown controller." if flown else "."
+    return (_ok if loops.command_noise <= 1.05 * bench.noise.budget else _warning)("noise", text)
+
+
+def tracking(targets: Targets, dataset: Dataset, settings: Settings) -> Check:
+    names = [channel.name for channel in dataset.measurements]
+    tracked = ", ".join(names[index] for index in targets.tracked)
+    others = ", ".join(name for index, name in enumerate(names) if index not in targets.tracked)
+    if settings.method == "paper" and settings.integral:
+        return _warning("tracking", "The paper's method has no integral action.")
+    if not settings.integral:
+        return _ok("tracking", "No integral action, as asked: a constant load leaves an error.")
+    if not targets.holds:
+        return _warning(
+            "tracking",
+            f"The plant's gain at DC is zero or of uncertain sign, so {tracked} cannot be held "
+            "for ever. The integral action leaks, and a constant error may remain.",
+        )
+    if others:
+        return _warning(
+            "tracking",
+            f"Integral action on {tracked} only, as there are fewer commands than measurements. "
+            f"The setpoints of {others} are ignored.",
+        )
+    return _ok("tracking", f"Integral action on {tracked}, without wind-up.")
+
+
+def rounding(feedback: System, plants: tuple[System, ...]) -> Check:
+    """`feedback` is C in u = −C y, with the coefficients that float32 code holds."""
+    for plant in plants:
+        loop = feedback.after(plant.without_delay())
+        if not spectral_radius(loop.a - loop.b @ loop.c) < 1:
+            text = "With its coefficients rounded to float32, the controller is not stable."
+            return failed("float32", text, "Choose a lower --rate, --order or faster poles.")
+    return _ok("float32", "Stable on all those plants with the coefficients rounded to float32.")
+
+
+def _ease(settings: Settings) -> str:
+    if settings.bandwidth:
+        return "Ask for a lower --bandwidth, or leave it out."
+    if settings.weighted or settings.poles:
+        return "Change the weights or filter poles, leave them to pynmr, or record a better log."
+    return "Record a longer log with stronger excitation, to narrow the uncertainty."

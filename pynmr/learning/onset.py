@@ -1,0 +1,44 @@
+"""A first guess at the delay."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pynmr.learning.kreisselmeier import KreisselmeierFilter
+from pynmr.learning.projected import solve
+from pynmr.learning.record import Record
+
+
+def onset(record: Record, band_top_hz: float) -> int:
+    """About how many samples pass before y responds: where the search for the delay starts.
+
+    A generous regression predicts equally well for any delay up to the true one.
+    """
+    record = record.longer_than(max(map(len, record.runs)) // 2)
+    longest = min(min(map(len, record.runs)) // 8, 600)
+    size = int(np.clip(record.samples // (40 * (record.inputs + record.outputs)), 2, 10))
+    pole = math.exp(-min(2 * math.pi * band_top_hz * record.dt, 1.0))
+    memory = KreisselmeierFilter.from_poles([pole] * size)
+    runs = []
+    for run in record.runs:
+        past_y = memory.run(run.y).reshape(-1, len(run))[:, longest:]
+        fixed = memory.without_transient(np.vstack([past_y, run.y[:, longest:]]))
+        runs.append((fixed, memory.run(run.u).reshape(-1, len(run))))
+
+    delays = np.unique(np.round(np.geomspace(1, longest + 1, 50)).astype(int) - 1)
+    losses = []
+    for delay in delays:
+        gram = 0.0
+        for fixed, past_u in runs:
+            shifted = past_u[:, longest - delay : past_u.shape[1] - delay].copy()
+            rows = np.vstack([memory.without_transient(shifted), fixed])
+            gram = gram + rows @ rows.T
+        gram, past = np.asarray(gram), slice(-record.outputs)
+        cross = gram[past, past.stop :]
+        left = gram[past.stop :, past.stop :] - cross.T @ solve(gram[past, past], cross)
+        losses.append(np.linalg.slogdet(left / record.samples + 1e-13 * np.eye(len(left)))[1])
+    excess = np.array(losses) - min(losses)
+    tolerated = min(max(15 / record.samples, 0.01), 0.1 * excess.max())
+    return int(delays[np.flatnonzero(excess <= tolerated)[-1]]) + 1

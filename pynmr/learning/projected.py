@@ -1,0 +1,258 @@
+"""The projected estimator: regress y on the filter's states, and tune the filter's poles.
+
+The filter's dynamics are known, so the only unknown in the Bellman operator is Θ in
+y = Θ z + transient. With several outputs the data span fewer directions than z has. Θ is
+therefore kept in the n coordinates x that they do span:
+
+    x⁺ = f x + l y + b v,    y = c x + d v + e,    v = u delayed,
+
+where f has the filter's poles. Given (f, c), the rest is a linear regression. The (f, c) that
+predict best are the Kalman filter's, which makes the regression consistent in closed loop too.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from pynmr.errors import InadequateData
+from pynmr.learning.kreisselmeier import KreisselmeierFilter
+from pynmr.learning.record import Record, Run
+from pynmr.learning.value_iteration import kalman_gain
+from pynmr.linear import Array, System, spectral_radius
+
+_ROUNDING = 1e-17  # a prediction error with less variance than this counts as none
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """What is fixed while the regression is linear."""
+
+    f: Array
+    c: Array
+    delay: int  # samples
+    direct: bool  # whether d is estimated; it stands for a fraction of a sample's delay
+    # 1 + w₁q⁻¹ + …, applied to every signal. It takes up coloured noise, such as vibration,
+    # which would otherwise need states of the plant.
+    whitening: Array
+
+    @property
+    def order(self) -> int:
+        return len(self.f)
+
+    def signals(self, run: Run, skip: int) -> Array:
+        """The whitened [y; v], from sample `skip` on."""
+        first = skip - len(self.whitening) + 1
+        both = [*run.y[:, first:], *run.u[:, first - self.delay : len(run) - self.delay]]
+        return np.array([np.convolve(row, self.whitening, "valid") for row in both])
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A structure with its regression solved on a record, whose first `skip` samples are unused."""
+
+    structure: Structure
+    coefficients: Array  # [l b] column by column, then d likewise
+    covariance: Array  # of the prediction error
+    samples: int
+    skip: int
+
+    @property
+    def loss(self) -> float:
+        return float(np.linalg.slogdet(self.covariance)[1])
+
+    @property
+    def drive(self) -> Array:
+        """[l b]."""
+        order, outputs = self.structure.order, len(self.covariance)
+        width = self.structure.direct * outputs
+        inputs = (len(self.coefficients) - order * outputs) // (order + width)
+        return self.coefficients[: order * (outputs + inputs)].reshape(-1, order).T
+
+    def plant(self, dt: float) -> System:
+        f, c = self.structure.f, self.structure.c
+        gain, b = np.split(self.drive, [len(c)], axis=1)
+        d = np.zeros((len(c), b.shape[1]))
+        if self.structure.direct:
+            d = self.coefficients[self.drive.size :].reshape(-1, len(c)).T
+        return System(f + gain @ c, b + gain @ d, c, d, dt, self.structure.delay)
+
+
+class Regression:
+    """The regression for one structure, and its derivatives with respect to that structure."""
+
+    def __init__(
+        self, record: Record, structure: Structure, skip: int, covariance: Array | None = None
+    ) -> None:
+        outputs, inputs, order = record.outputs, record.inputs, structure.order
+        self.filter = KreisselmeierFilter.from_poles(np.linalg.eigvals(structure.f))
+        # Orthonormal coordinates for x keep the regression as well conditioned as the filter.
+        stacked, change = np.linalg.qr(
+            self.filter.express(structure.f, structure.c).reshape(-1, order)
+        )
+        back = np.linalg.inv(change)
+        structure = replace(structure, f=change @ structure.f @ back, c=structure.c @ back)
+        self._to_states = stacked.reshape(outputs, order, order)
+
+        self._rows, targets = [], []
+        for run in record.runs:
+            signals = structure.signals(run, skip)
+            states = self.filter.run(signals).reshape(-1, signals.shape[1])
+            direct = signals[outputs:] if structure.direct else signals[:0]
+            rows = self.filter.without_transient(np.vstack([states, direct, signals[:outputs]]))
+            self._rows.append(rows[:-outputs])
+            targets.append(rows[-outputs:])
+        self._targets = targets
+        self._map = _block_diagonal(
+            [self._to_states] * (outputs + inputs)
+            + [np.eye(outputs)[:, None, :]] * (inputs * structure.direct)
+        )
+        self._gram = sum(rows @ rows.T for rows in self._rows)
+
+        samples = sum(target.shape[1] for target in targets)
+        covariance = np.eye(outputs) if covariance is None else covariance
+        coefficients, self.errors = np.zeros(self._map.shape[2]), targets
+        for _ in range(3):
+            pull = sum(e @ rows.T for e, rows in zip(self.errors, self._rows, strict=True))
+            coefficients = coefficients + solve(*_normal(self._map, self._gram, pull, covariance))
+            theta = self._map @ coefficients
+            self.errors = [y - theta @ rows for y, rows in zip(targets, self._rows, strict=True)]
+            scatter = sum(e @ e.T for e in self.errors) / samples
+            covariance = scatter + (_ROUNDING + 1e-12 * scatter.trace()) * np.eye(outputs)
+            # More passes update the outputs' weights, and win back digits on clean data.
+            if outputs == 1 and covariance[0, 0] > 1e-9:
+                break
+        self.fit = Fit(structure, coefficients, covariance, samples, skip)
+
+    def linearise(self, blocks: int = 1) -> list[tuple[Array, Array]]:
+        """Gauss–Newton's matrix and right-hand side for each of `blocks` stretches of time.
+
+        The unknowns are the coefficients, then the structure's change in the order of `moved`.
+        """
+        structure, outputs = self.fit.structure, len(self.fit.covariance)
+        lags = len(structure.whitening) - 1
+        maps = [self._map] + [self._to_states] * outputs
+        if outputs > 1:
+            maps += [np.eye(outputs)[:, None, :]] * outputs
+        if lags:
+            maps.append(np.eye(outputs * lags).reshape(outputs, lags, -1).swapaxes(1, 2))
+        whole = _block_diagonal(maps)
+        grams = np.zeros((blocks, whole.shape[1], whole.shape[1]))
+        pulls = np.zeros((blocks, outputs, whole.shape[1]))
+
+        edges = np.linspace(0, self.fit.samples, blocks + 1).astype(int)
+        for known, y, error in zip(self._rows, self._targets, self.errors, strict=True):
+            samples = error.shape[1]
+            rows = np.zeros((whole.shape[1], samples))
+            first = len(known) + outputs * structure.order
+            rows[: len(known)] = known
+            rows[len(known) : first] = self.filter.run(error).reshape(-1, samples)
+            if outputs > 1:
+                d = self.fit.plant(1).d
+                through = d @ known[-d.shape[1] :] if structure.direct else 0
+                rows[first : first + outputs] = y - error - through
+                first += outputs
+            if lags:
+                coloured = scipy.signal.lfilter([-1], structure.whitening, error)
+                for lag in range(1, min(lags + 1, samples)):
+                    rows[first + lag - 1 :: lags, lag:] = coloured[:, :-lag]
+            self.filter.without_transient(rows[len(known) :])
+            cuts = np.clip(edges, 0, samples)
+            for block in np.flatnonzero(np.diff(cuts)):
+                part = slice(cuts[block], cuts[block + 1])
+                grams[block] += rows[:, part] @ rows[:, part].T
+                pulls[block] += error[:, part] @ rows[:, part].T
+            edges = edges - samples
+        return [
+            _normal(whole, *pair, self.fit.covariance) for pair in zip(grams, pulls, strict=True)
+        ]
+
+
+def moved(fit: Fit, step: Array) -> Fit:
+    """The fit after a step in the unknowns of `Regression.linearise`."""
+    structure, outputs = fit.structure, len(fit.covariance)
+    sizes = [len(fit.coefficients), structure.order * outputs, (outputs > 1) * outputs**2]
+    linear, injection, mixing, whitening = np.split(step, np.cumsum(sizes))
+    coefficients, gain = fit.coefficients + linear, injection.reshape(outputs, -1).T
+    # Feeding more of e = y − c x − d v into x changes the filter and leaves the plant alone.
+    into_states = np.hstack([gain, -gain @ fit.plant(1).d]).T.ravel()
+    coefficients[: len(into_states)] += into_states
+    c = structure.c + (mixing.reshape(outputs, -1).T @ structure.c if outputs > 1 else 0)
+    structure = replace(
+        structure,
+        f=structure.f - gain @ structure.c,
+        c=c,
+        whitening=structure.whitening + np.append(0, whitening),
+    )
+    return replace(fit, structure=structure, coefficients=coefficients)
+
+
+def tune(record: Record, start: Structure, skip: int, gain: float = 0.3, steps: int = 30) -> Fit:
+    """Minimise the prediction error over the structure, by damped Gauss–Newton steps.
+
+    It stops once a step adds less than `gain` to twice the log-likelihood.
+    """
+    best = Regression(record, _stable(start, record.samples), skip)
+    damping = 1e-4
+    for _ in range(steps):
+        if best.fit.covariance.trace() < 10 * _ROUNDING * record.outputs:
+            break
+        ((matrix, pull),) = best.linearise()
+        nonlinear = np.arange(len(pull)) >= len(best.fit.coefficients)
+        improvement = 0.0
+        for _ in range(6):
+            step = solve(matrix + np.diag(damping * nonlinear * matrix.diagonal()), pull)
+            if step @ pull < gain / 10:
+                break
+            try:
+                structure = _stable(moved(best.fit, step).structure, record.samples)
+                trial = Regression(record, structure, skip, best.fit.covariance)
+                improvement = (best.fit.loss - trial.fit.loss) * best.fit.samples
+            except (np.linalg.LinAlgError, InadequateData):
+                improvement = 0.0
+            if improvement > 0:
+                best, damping = trial, damping / 10
+                break
+            damping = max(10 * damping, 1e-4)
+        if not improvement > gain:
+            break
+    return best.fit
+
+
+def solve(matrix: Array, right: Array) -> Array:
+    """Solve normal equations, leaving at zero the directions that the data do not span."""
+    size = np.sqrt(np.abs(matrix.diagonal())) + 1e-150
+    scaled = matrix / np.outer(size, size) + 1e-14 * np.eye(len(size))
+    return (np.linalg.solve(scaled, (right.T / size).T).T / size).T
+
+
+def _normal(to_theta: Array, gram: Array, pull: Array, covariance: Array) -> tuple[Array, Array]:
+    """Normal equations for unknowns that enter as Θ[output] = to_theta[output] @ unknowns."""
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    weighted = np.tensordot(whiten, to_theta, 1)
+    flat = weighted.reshape(-1, weighted.shape[2])
+    return flat.T @ (gram @ weighted).reshape(flat.shape), flat.T @ (whiten @ pull).ravel()
+
+
+def _block_diagonal(blocks: list[Array]) -> Array:
+    """Join arrays [output, row, column] along the diagonal of their last two axes."""
+    ends = np.cumsum([block.shape[1:] for block in blocks], axis=0)
+    joined = np.zeros((len(blocks[0]), *ends[-1]))
+    for block, (row, column) in zip(blocks, ends, strict=True):
+        joined[:, row - block.shape[1] : row, column - block.shape[2] : column] = block
+    return joined
+
+
+def _stable(structure: Structure, samples: int) -> Structure:
+    """Mirror the filter's poles and the whitening's zeros into the unit circle."""
+    f, c, whitening = structure.f, structure.c, structure.whitening
+    radius = 1 - 0.5 / samples
+    if spectral_radius(f) > radius:
+        least = kalman_gain(f / radius, c, 1e-14 * np.eye(len(f)), np.eye(len(c)))
+        f = f - radius * least @ c
+    zeros = np.roots(whitening)
+    if np.abs(zeros).max(initial=0) > 1:
+        whitening = np.poly(zeros / np.maximum(np.abs(zeros), 1) ** 2).real
+    return replace(structure, f=f, whitening=whitening)

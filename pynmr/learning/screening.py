@@ -1,0 +1,115 @@
+"""Early checks that a log can show the plant at all, each with what to record instead."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pynmr.dataset import Dataset
+from pynmr.errors import InadequateData
+from pynmr.learning.kreisselmeier import KreisselmeierFilter
+from pynmr.learning.measured import MeasuredResponse
+from pynmr.learning.record import Record
+from pynmr.learning.spectrum import power, transform
+
+SHORTEST_RUN = 40  # samples
+_SLOWEST_RATE_LOOP_LOG = 30.0  # Hz; a multirotor's rate loop crosses over at 3 to 15 Hz
+_FEWEST_BANDS = 4
+
+EXCITE = (
+    "Record a log with a frequency sweep, a random binary signal or many quick steps, "
+    "added to the setpoint or the command, as large as is safe."
+)
+
+
+def check_signals(dataset: Dataset) -> None:
+    """Refuse a log that is too slow or too short, or in which a signal never moves."""
+    if dataset.axis and dataset.hold < dataset.dt and 1 / dataset.dt < _SLOWEST_RATE_LOOP_LOG:
+        raise InadequateData(
+            "rate",
+            f"The log is too slow: {1 / dataset.dt:.3g} Hz cannot show a "
+            f"{1 / dataset.loop_dt:.4g} Hz rate loop.",
+            dataset.logging_advice or "Log the command and the measurement at 100 Hz or more.",
+        )
+    segments = [segment for segment in dataset.segments if len(segment.u) > SHORTEST_RUN]
+    samples = sum(len(segment.u) for segment in segments)
+    needed = 50 * (len(dataset.commands) + len(dataset.measurements))
+    if samples < needed:
+        raise InadequateData(
+            "length",
+            f"The log is too short: {samples} samples lie in stretches of more than "
+            f"{SHORTEST_RUN} without a gap, and at least {needed} are needed.",
+            "Record for longer: a few thousand samples serve most plants.",
+        )
+    for channels, signals, remedy in (
+        (dataset.commands, [segment.u for segment in segments], EXCITE),
+        (
+            dataset.measurements,
+            [segment.y for segment in segments],
+            "Check the signal's name and the sensor, and record again.",
+        ),
+    ):
+        moved = np.max([np.ptp(signal, axis=0) for signal in signals], axis=0)
+        size = np.max([np.abs(signal).max(axis=0) for signal in signals], axis=0)
+        for channel, still in zip(channels, moved <= 1e-12 * size, strict=True):
+            if still:
+                raise InadequateData("excitation", f"{channel.name} never changes.", remedy)
+
+
+def check_commands(record: Record, dataset: Dataset) -> None:
+    """Refuse commands that move together, at one or two frequencies, or only at the log's ends."""
+    sample = record.liveliest(30_000)
+    increments = np.hstack([np.diff(run.u) for run in record.runs])
+    if np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(increments + 1e-300)))[0] < 1e-4:
+        raise InadequateData(
+            "excitation",
+            "The commands move together, so their effects cannot be told apart.",
+            "Record a log in which each command is excited by a signal of its own.",
+        )
+    for index, channel in enumerate(dataset.commands):
+        commands = [run.u[index : index + 1] for run in record.runs]
+        inside = 2 * sum(power(transform(u)).sum() for u in commands)
+        if inside < 0.02 * (increments[index] ** 2).sum():
+            raise InadequateData(
+                "excitation",
+                f"{channel.name} changes only at the very start or end of the log, where its "
+                "effect cannot be told from the plant's initial state or a drift.",
+                "Record some time at rest first, and then several steps up and down.",
+            )
+        commands = [run.u[index : index + 1] for run in sample.runs]
+        speed = np.sqrt(sum((np.diff(u) ** 2).sum() for u in commands) / sample.samples)
+        memory = KreisselmeierFilter.from_poles([np.exp(-np.clip(speed, 1e-4, 2))] * 8)
+        states = np.hstack([memory.without_transient(memory.run(u)[0]) for u in commands])
+        directions = np.linalg.eigvalsh(states @ states.T)[::-1]
+        if directions[4] < 1e-9 * directions[0]:
+            raise InadequateData(
+                "excitation",
+                f"{channel.name} holds only one or two frequencies, which show nothing of the "
+                "plant at any other.",
+                EXCITE,
+            )
+
+
+def check_response(measured: MeasuredResponse, dataset: Dataset) -> None:
+    """Refuse a log that shows the plant at too few frequencies."""
+    hz = measured.hz[measured.informative]
+    if len(hz) >= _FEWEST_BANDS and hz[-1] >= 2 * hz[0]:
+        return
+    commands = ", ".join(channel.name for channel in dataset.commands)
+    measurements = ", ".join(channel.name for channel in dataset.measurements)
+    if measured.feedback and len(hz) < 2:
+        reason = (
+            f"{commands} is only feedback from {measurements}: with no excitation from outside "
+            "the loop, the log shows the controller and not the plant."
+        )
+    elif len(hz) < 2:
+        raise InadequateData(
+            "excitation",
+            f"{measurements} shows no response to {commands} above the noise.",
+            f"Check that these are the right signals. {EXCITE}",
+        )
+    else:
+        reason = (
+            f"The plant's response stands above the noise at only {len(hz)} frequencies, from "
+            f"{hz[0]:.3g} to {hz[-1]:.3g} Hz: the log is too short or too weakly excited."
+        )
+    raise InadequateData("excitation", reason, EXCITE)

@@ -1,0 +1,133 @@
+"""The setpoint's path into the command. It leaves the feedback, and so the margins, alone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pynmr.learning.estimate import Estimate
+from pynmr.learning.flown import rise_time
+from pynmr.learning.law import Law
+from pynmr.learning.loops import Bench, crossovers, distance, singular_range
+from pynmr.learning.targets import Targets
+from pynmr.linear import Array, System, spectral_radius
+
+_POINTS = 150
+_RISE = np.array([0.1, 0.3])  # the quickest and slowest aim, in periods of the crossover
+_MOST_OVERSHOOT = 0.08
+
+
+def with_static_setpoint(law: Law, plant: System) -> Law:
+    """The law with the constant feed-forward that brings y nearest r at rest."""
+    loop = _from_feed_forward(law, plant)
+    at_rest = (loop.c @ np.linalg.solve(np.eye(loop.order) - loop.a, loop.b))[: plant.outputs]
+    return replace(law, setpoint_gain=np.linalg.pinv(at_rest[:, : plant.inputs], rcond=1e-6))
+
+
+def with_shaped_setpoint(
+    law: Law, estimate: Estimate, targets: Targets, bench: Bench, flown_rise: float
+) -> Law:
+    """The gentlest feed-forward through the filter that rises about as fast as the flown loop.
+
+    It is fitted to the step responses of the learned plant and of the extremes of its
+    uncertainty. Overshoot costs far more than lag.
+    """
+    dt, inputs, outputs = bench.dt, estimate.plant.inputs, estimate.plant.outputs
+    gains = bench.close(law).gains
+    crossover = max(crossovers(bench.hz, gains[0]), default=math.sqrt(math.prod(bench.band_hz)))
+    # Far beyond the feedback's own speed, the response would rest on the model alone.
+    rise = estimate.delay + np.clip(0.85 * flown_rise - estimate.delay, *_RISE / crossover)
+    size = singular_range(gains[:, np.searchsorted(bench.hz, crossover)])[1]
+    extremes = (0, size.argmin(), size.argmax(), distance(gains).min(axis=1).argmin())
+    plants = [estimate.plants[index] for index in dict.fromkeys(extremes)]
+    slowest = -math.log(spectral_radius(law.close(estimate.plant).a) + 1e-9) / dt
+    horizon = np.clip(4 / max(slowest, 1e-12), 8 * rise, (40 if targets.holds else 15) * rise)
+    samples = int(np.clip(horizon / dt, 40, 100_000))
+    times = np.unique((np.linspace(0, 1, _POINTS) ** 2 * (samples - 1)).astype(int))
+    at_rest = law.filter.response(np.zeros(1), dt)[:, 0].real
+
+    # [plant, time, signal, command, term]. The last term is constant; the others die away.
+    terms = []
+    for plant in plants:
+        steps = _from_feed_forward(law, plant).step_response(samples)[:, :, :inputs]
+        flat = steps.reshape(samples, -1).T
+        passing = law.filter.run(flat)[:, :, times] - at_rest[:, None] * flat[:, None, times]
+        both = np.concatenate([passing, flat[:, None, times]], axis=1)
+        terms.append(both.transpose(2, 0, 1).reshape(len(times), outputs + inputs, inputs, -1))
+
+    shaping = np.zeros((inputs, outputs, law.filter.order))
+    constant = law.setpoint_gain.copy()
+    for output in targets.tracked:
+        static = np.zeros((inputs, law.filter.order + 1))
+        static[:, -1] = constant[:, output]
+        fit = _StepFit(np.array(terms), times, static, targets, output)
+        chosen = fit.gentlest(rise / dt)
+        shaping[:, output] = chosen[:, :-1]
+        constant[:, output] = chosen[:, -1] - chosen[:, :-1] @ at_rest
+    return replace(law, shaping_gain=shaping.reshape(inputs, -1), setpoint_gain=constant)
+
+
+def _from_feed_forward(law: Law, plant: System) -> System:
+    """The closed loop, with a signal added to each command in place of the setpoints."""
+    inputs = plant.inputs
+    unshaped = np.zeros((inputs, inputs * law.filter.order))
+    return replace(law, shaping_gain=unshaped, setpoint_gain=np.eye(inputs)).close(plant)
+
+
+class _StepFit:
+    """Least squares for one setpoint's step."""
+
+    def __init__(
+        self, terms: Array, times: np.ndarray, static: Array, targets: Targets, output: int
+    ) -> None:
+        inputs, tracked = len(static), list(targets.tracked)
+        self._times, self._static = times, static
+        self._own = tracked.index(output)
+        self._free = np.ones(static.shape, bool)
+        self._free[:, -1] = not targets.holds
+        responses = np.einsum("ptsck,ck->pts", terms, static)
+        self._error = responses[:, :, tracked] - np.eye(len(tracked))[self._own]
+        self._basis = terms[:, :, tracked][..., self._free]
+        self._span = np.gradient(times.astype(float))
+        commands = terms[0, :, -inputs:][..., self._free]
+        surplus = responses[0, :, -inputs:] - targets.holds * targets.command[:, output]
+        self._effort = np.einsum("t,tci,tcj->ij", self._span, commands, commands)
+        self._effort_pull = np.einsum("t,tci,tc->i", self._span, commands, surplus)
+
+    def gentlest(self, rise: float) -> Array:
+        """The gains of the terms. `rise` is in samples."""
+        typical = np.einsum("t,tsi,tsi->", self._span, self._basis[0], self._basis[0])
+        typical /= self._effort.trace()
+        change = np.zeros(self._basis.shape[-1])
+        candidates = [self._scored(change, rise)]
+        for price in typical * np.geomspace(100, 1e-4, 25):
+            change = self._solve(price, change)
+            candidates.append(self._scored(change, rise))
+            if candidates[-1][0] == 0:
+                break
+        gains = self._static.copy()
+        gains[self._free] += min(candidates[::-1], key=lambda item: item[0])[1]
+        return gains
+
+    def _scored(self, change: Array, rise: float) -> tuple[float, Array]:
+        step = 1 + (self._error + self._basis @ change)[:, :, self._own]
+        dense = np.interp(np.arange(self._times[-1] + 1), self._times, step[0])
+        late = min(max(rise_time(dense, 1) / rise - 1, 0), 100)
+        # A response that sags after its rise is no better than one that overshoots.
+        sag = (np.maximum.accumulate(step[0]) - step[0])[step[0] > 0.5].max(initial=0)
+        rough = max(step.max() - 1 - _MOST_OVERSHOOT, 0) + max(sag - 1.5 * _MOST_OVERSHOOT, 0)
+        return late + 20 * rough, change
+
+    def _solve(self, price: float, change: Array) -> Array:
+        basis = self._basis.reshape(-1, len(change))
+        for _ in range(6):
+            error = self._error + self._basis @ change
+            weight = np.ones_like(error)
+            weight[:, :, self._own] += 30 * (error[:, :, self._own] > 0)
+            weight = (weight * self._span[:, None] / len(error)).ravel()
+            matrix = basis.T @ (weight[:, None] * basis) + price * self._effort
+            pull = basis.T @ (weight * self._error.ravel()) + price * self._effort_pull
+            change = -np.linalg.lstsq(matrix, pull, rcond=1e-12)[0]
+        return change

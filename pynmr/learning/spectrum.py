@@ -1,0 +1,72 @@
+"""Fourier lines of a record, and the narrow bands in which they are pooled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from pynmr.linear import Array, ComplexArray
+
+_BAND_RATIO = 2 ** (1 / 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The lines of all runs in order of frequency, indexed [signal, line].
+
+    They are those of the signals' increments: drift then leaks into no other frequency, and
+    ratios between signals are unchanged.
+    """
+
+    hz: Array
+    lines: ComplexArray
+    dt: float
+
+    @classmethod
+    def of(cls, runs: Sequence[Array], dt: float) -> Spectrum:
+        hz = np.concatenate([np.fft.rfftfreq(run.shape[1] - 1, dt)[1:] for run in runs])
+        lines = np.hstack([transform(run)[:, 1:] for run in runs])
+        order = np.argsort(hz, kind="stable")
+        return cls(hz[order], lines[:, order], dt)
+
+    def bands(self, fewest: int) -> list[slice]:
+        """Bands of a sixth of an octave, widened to hold at least `fewest` lines."""
+        edges = [0]
+        while edges[-1] + fewest <= len(self.hz):
+            end = int(np.searchsorted(self.hz, self.hz[edges[-1]] * _BAND_RATIO))
+            edges.append(max(end, edges[-1] + fewest))
+        edges[-1] = len(self.hz)
+        return [slice(start, end) for start, end in zip(edges[:-1], edges[1:], strict=True)]
+
+    def density(self, power: Array, hz: Array) -> Array:
+        """The signal's own variance per hertz, from its lines' mean power at `hz`."""
+        return 2 * self.dt * power / (2 * np.sin(np.pi * hz * self.dt)) ** 2
+
+
+def transform(signals: Array) -> ComplexArray:
+    """The Fourier transform of the tapered increments, scaled to power per sample."""
+    increments = np.diff(signals, axis=1)
+    samples = increments.shape[1]
+    from_end = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / (0.04 * samples), 1)) ** 2
+    return scipy.fft.rfft(increments * taper, axis=1) / np.sqrt(taper @ taper)
+
+
+def with_slope(lines: ComplexArray, offset: Array) -> ComplexArray:
+    """Regressors for a response that changes linearly across a band."""
+    return np.vstack([lines, lines * offset])
+
+
+def explained(target: ComplexArray, regressors: ComplexArray) -> ComplexArray:
+    """The part of each row of `target` that is a combination of the rows of `regressors`."""
+    size = np.linalg.norm(regressors, axis=1, keepdims=True)
+    unit = regressors / np.where(size > 0, size, 1)
+    gram = unit @ unit.conj().T + 1e-12 * np.eye(len(unit))
+    return np.linalg.solve(gram, unit @ target.conj().T).conj().T @ unit
+
+
+def power(lines: ComplexArray) -> Array:
+    return np.sum(lines.real**2 + lines.imag**2, axis=-1)

@@ -1,0 +1,232 @@
+"""Choice of the plant's order and delay, by an information criterion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from pynmr.errors import InadequateData
+from pynmr.learning.kreisselmeier import KreisselmeierFilter
+from pynmr.learning.measured import MeasuredResponse
+from pynmr.learning.onset import onset
+from pynmr.learning.projected import Fit, Regression, Structure, tune
+from pynmr.learning.record import Record
+from pynmr.learning.settings import MAX_ORDER
+from pynmr.learning.subspace import PastRegression
+
+_SEARCH_SAMPLES = 9000
+_FINAL_SAMPLES = 120_000
+_WHITENING_LAGS = 16
+# No real plant has a finite order, so a long log would justify ever more states. Each
+# parameter must also lower the prediction error's variance by this share.
+_LEAST_GAIN = 0.0015
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the caller fixes. Delays are in samples, as in `Structure`."""
+
+    order: int | None = None
+    delay: tuple[int, bool] | None = None  # with `Structure.direct`
+    instant: bool = False  # whether y may depend on the u of the same row
+    optimal: bool = False  # whether the filter will be deployed, so that its noise model counts
+
+
+@dataclass(frozen=True, eq=False)
+class Selected:
+    """The best fit, and those of other structures that explain the log about as well."""
+
+    record: Record  # what `best` is fitted on
+    best: Fit
+    rivals: tuple[Fit, ...]
+    tried: int
+
+
+def select_structure(
+    record: Record, known: Known, measured: MeasuredResponse, progress: Callable[[str], None]
+) -> Selected:
+    search = _Search(record.liveliest(_SEARCH_SAMPLES), known, measured)
+    best = search.settle(known.order, search.lags) if known.order else search.ascend(progress)
+    if best is None:
+        raise InadequateData(
+            "fit",
+            "No model of this order can be fitted to the log.",
+            "Try a lower --order, or record a log with richer excitation.",
+        )
+    best = search.without_whitening(best)
+    if known.delay is None:
+        best = search.with_whole_delay(best)
+
+    rivals = [
+        fit
+        for fit in sorted(search.fits.values(), key=search.score)
+        if fit is not best
+        and fit.structure.order == best.structure.order
+        and (fit.loss - best.loss) * fit.samples < 10
+        and not search.holds_vibration(fit)
+    ]
+    usable = record.longer_than(search.shortest).liveliest(_FINAL_SAMPLES, 6)
+    best = tune(usable, best.structure, search.skip, gain=0.05 + 5e-5 * usable.samples)
+    # Rivals that have seen less of the log would overstate the uncertainty.
+    refitted = (
+        Regression(usable, fit.structure, search.skip, fit.covariance) for fit in rivals[:3]
+    )
+    return Selected(usable, best, tuple(each.fit for each in refitted), len(search.fits))
+
+
+class _Search:
+    """Fits on the same samples, by (order, delay, direct, whitening lags)."""
+
+    def __init__(self, record: Record, known: Known, measured: MeasuredResponse) -> None:
+        self.known, self.measured = known, measured
+        top = measured.band_hz[1]
+        longest = max(map(len, record.runs))
+        self.lags = min(_WHITENING_LAGS, record.samples // 100, longest // 10)
+        self.lowest = 0 if known.instant else 1
+        if known.delay is None:
+            self.delay, self.direct = max(onset(record, top), self.lowest), True
+            self.highest = self.delay + max(4, self.delay // 2)
+        else:
+            self.delay, self.direct = known.delay
+            self.highest = self.delay
+        self.skip = self.highest + self.lags
+        self.shortest = self.skip + 20 + 2 * (known.order or 0)
+        self.record = record.longer_than(self.shortest)
+        if not self.record.runs:
+            raise InadequateData(
+                "length",
+                "No stretch of the log is long enough for this order and delay.",
+                "Record a longer stretch without gaps, and check that --delay is in seconds.",
+            )
+        samples = self.record.samples
+        self.price = max(math.log(samples) / samples, _LEAST_GAIN)
+        self.fits: dict[tuple[int, int, bool, int], Fit] = {}
+        self._past: dict[int, PastRegression] = {}
+        self._pole = math.exp(-min(math.pi * top * record.dt, 1.5))
+
+    def score(self, fit: Fit) -> float:
+        structure = fit.structure
+        count = len(fit.coefficients) + structure.c.size + len(structure.whitening) - 1
+        return fit.loss + self.price * count
+
+    def holds_vibration(self, fit: Fit) -> bool:
+        """Whether the plant has a sharp resonance at which the log shows no response."""
+        measured, dt = self.measured, self.record.dt
+        poles = np.linalg.eigvals(fit.plant(dt).a).astype(complex)
+        angles = np.abs(np.angle(poles))
+        sharp = angles[-np.log(np.abs(poles) + 1e-300) < 0.08 * angles] / (2 * np.pi * dt)
+        seen = measured.hz[measured.informative]
+        return any(np.abs(np.log(seen / hz)).min() > 0.25 for hz in sharp[sharp > seen[0]])
+
+    def ascend(self, progress: Callable[[str], None]) -> Fit | None:
+        """Raise the order while that predicts better and nears the measured response.
+
+        States that only predict better are describing the noise.
+        """
+        record = self.record
+        each_state = record.inputs + 2 * record.outputs
+        most = min(8 + 2 * record.outputs, max(record.samples // (12 * each_state), 1))
+        best, misfit = None, math.inf
+        for order in range(1, most + 1):
+            progress(f"Fitting order {order}")
+            fit = self.settle(order, self.lags)
+            if fit is None or self.holds_vibration(fit):
+                pass
+            elif best is None or self.score(fit) < self.score(best):
+                new = self.measured.misfit(fit.plant(record.dt))
+                if new.sum() < min(0.93 * misfit, misfit - 1.5 * (each_state - 1)):
+                    best, misfit, explained = fit, new.sum(), new.mean() < 1.2
+                    self.delay = fit.structure.delay
+            if best and order >= max(best.structure.order + (1 if explained else 3), 3):
+                break
+        return best
+
+    def settle(self, order: int, lags: int) -> Fit | None:
+        """Fit one order from several starts, and move the delay downhill."""
+        fit = self._try(self._starts(order, lags))
+        if fit is None or self.known.delay is not None:
+            return fit
+        for direction in (-1, 1):
+            stride, start = 1 + self.delay // 12, fit
+            while stride:
+                delay, trial = fit.structure.delay + direction * stride, None
+                if self.lowest <= delay <= self.highest:
+                    trial = self._try([replace(fit.structure, delay=delay)])
+                if trial is not None and trial.loss < fit.loss - 1 / fit.samples:
+                    fit = trial
+                else:
+                    stride //= 2
+            if fit is not start:
+                break
+        return fit
+
+    def without_whitening(self, best: Fit) -> Fit:
+        """Do without the noise model where the plant's own states explain the noise."""
+        structure, coloured = best.structure, best
+        plain = self._try([replace(structure, whitening=np.ones(1))])
+        if plain is None or plain.loss > coloured.loss + 0.2:
+            return best
+        more = 2 * (self.known.optimal and not self.known.order)
+        order, last = structure.order, structure.order + more
+        while order <= min(last, MAX_ORDER):
+            fit = self.settle(order, 0)
+            if fit and self.score(fit) < self.score(best) and not self.holds_vibration(fit):
+                best, last = fit, order + more
+            order += 1
+        return best
+
+    def with_whole_delay(self, best: Fit) -> Fit:
+        """Drop the fraction of a sample where it adds nothing."""
+        structure = best.structure
+        for delay in range(max(structure.delay - 1, 0), structure.delay + 1):
+            fit = self._try([replace(structure, delay=delay, direct=False)])
+            if fit and (fit.loss - best.loss) * fit.samples < 4 * best.structure.direct:
+                best = fit
+        return best
+
+    def _try(self, starts: Iterable[Structure]) -> Fit | None:
+        """Tune from each start, and give the best fit known for their structure."""
+        key = None
+        for start in starts:
+            key = (start.order, start.delay, start.direct, len(start.whitening) - 1)
+            with suppress(np.linalg.LinAlgError, InadequateData):
+                fit = tune(self.record, start, self.skip, 0.1 * self.price * self.record.samples)
+                both = [fit, self.fits.get(key, fit)]
+                if np.isfinite(fit.loss):
+                    self.fits[key] = min(both, key=lambda f: (self.holds_vibration(f), f.loss))
+        return self.fits.get(key) if key else None
+
+    def _starts(self, order: int, lags: int) -> list[Structure]:
+        outputs, white = self.record.outputs, np.eye(1, lags + 1)[0]
+        starts = []
+        shift = self.delay - 1 if self.direct and self.delay else self.delay
+        with suppress(np.linalg.LinAlgError):
+            if shift not in self._past:
+                room = self.record.samples // (8 * (outputs + self.record.inputs))
+                window = min(max(24, 2 * order), room, max(map(len, self.record.runs)) // 3)
+                self._past[shift] = PastRegression(self.record, shift, max(window, 2))
+            starts.append(
+                Structure(*self._past[shift].predictor(order), self.delay, self.direct, white)
+            )
+        lower = [
+            fit
+            for (size, _, _, count), fit in self.fits.items()
+            if size == order - 1 and count == lags
+        ]
+        rng = np.random.default_rng(order)
+        if lower:
+            grown = min(lower, key=self.score).structure
+            f = scipy.linalg.block_diag(grown.f, 0.97 * self._pole)
+            c = np.hstack([grown.c, rng.standard_normal((outputs, 1))])
+            starts.append(Structure(f, c, self.delay, self.direct, grown.whitening))
+        else:
+            poles = self._pole ** np.geomspace(0.3, 1.5, order)
+            f = KreisselmeierFilter.from_poles(poles).all_pass.a.T
+            c = rng.standard_normal((outputs, order))
+            starts.append(Structure(f, c, self.delay, self.direct, white))
+        return starts

@@ -1,0 +1,212 @@
+"""Choice of the weights and the deployed filter poles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pynmr.errors import InadequateData
+from pynmr.learning.convergence import Convergence
+from pynmr.learning.estimate import Estimate
+from pynmr.learning.law import Law
+from pynmr.learning.loops import Bench, Loops, distance, singular_range
+from pynmr.learning.observer import Observer, noise_observer, place, with_load_pole
+from pynmr.learning.search import Trial, minimise
+from pynmr.learning.settings import Settings
+from pynmr.learning.synthesis import Synthesis
+from pynmr.learning.targets import Targets
+from pynmr.linear import Array
+
+BANDWIDTH_TOLERANCE = 0.03  # of the loop gain at the requested crossover
+_GROUPS = 16  # frequencies are pooled, so that each peak is a smooth constraint of its own
+
+PoleOrigin = Literal["given", "prediction", "margin", "rejection", "band"]
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """In scaled signals."""
+
+    law: Law
+    convergence: Convergence
+    q: Array
+    r: Array
+    pole_origin: PoleOrigin
+    loops: Loops
+
+
+def roll_off_excess(bench: Bench, loops: Loops, max_sensitivity: float) -> Array:
+    """Above the band the phase is unknown, so the margin must follow from the gain alone."""
+    gain = singular_range(loops.gains[0])[1]
+    beyond = bench.hz > 1.15 * bench.band_hz[1]
+    return np.where(beyond, np.log((gain + 1e-300) / (1 - 1 / max_sensitivity)), -1.0)
+
+
+def measured_distance(loops: Loops) -> Array:
+    """As `distance`, but a point's own scatter beyond 5% does not count against the loop."""
+    precise = 0.05 * singular_range(loops.measured_gains)[1]
+    return distance(loops.measured_gains) + 2 * np.maximum(loops.measured_error - precise, 0)
+
+
+class Tuner:
+    """Searches whatever `settings` leaves open. `weights` are Q and R in scaled signals."""
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        targets: Targets,
+        bench: Bench,
+        settings: Settings,
+        weights: tuple[Array, Array],
+    ) -> None:
+        self._estimate, self._targets, self._bench = estimate, targets, bench
+        self._settings, self._weights = settings, weights
+        self._plant = estimate.plant
+        self._synthesis = Synthesis(self._plant, targets, 8 if settings.weighted else 4)
+        low, top = bench.band_hz
+        self._candidates_hz = np.geomspace(min(low, top / 10) / 2, min(top, 0.1 / bench.dt), 7)
+        if settings.bandwidth:
+            self._candidates_hz = settings.bandwidth * np.geomspace(0.3, 3, 7)
+        corner = low / 10 if targets.integrated else low
+        self._load_spectrum = np.gradient(bench.hz) / (bench.hz**2 + corner**2)
+
+    def design(self) -> Design:
+        """The best design that meets the requirements, or else the nearest to them."""
+        settings, plant = self._settings, self._plant
+        if settings.poles:
+            poles = np.exp(np.array(settings.poles) * plant.dt)
+            best = self._around(Observer(place(plant, poles), tuple(poles)), "given")
+        elif settings.weighted:
+            gain = self._estimate.predictor_gain
+            observer = Observer(gain, tuple(np.linalg.eigvals(plant.a - gain @ plant.c)))
+            best = self._around(observer, "prediction")
+            if not (best and best.feasible):
+                best = _better(best, self._with_free_poles("margin"))
+        else:
+            best = self._with_free_poles("rejection")
+        if best is None:
+            raise InadequateData(
+                "convergence",
+                "Value iteration does not converge: the learned plant has a mode that does not "
+                "decay and that the commands cannot steer or the weights do not see.",
+                "Check the signal names and -Q, try a lower --order, or record a longer log.",
+            )
+        return best.result
+
+    def _around(self, observer: Observer, origin: PoleOrigin) -> Trial[Design] | None:
+        """Keep the observer's poles, and search the load's own."""
+        load, dt = self._targets.load, self._plant.dt
+        fastest = min(2 * math.pi * self._bench.band_hz[1], 1 / dt)
+        slowest = 2 * math.pi * self._candidates_hz[0] / 2
+
+        def extended(point: Array) -> Observer:
+            rate = float(np.clip(np.exp(point[0]), slowest, fastest)) if load.size else 0
+            return with_load_pole(self._plant, load, observer, load.pole * math.exp(-rate * dt))
+
+        def start(hz: float, _: float) -> list[float]:
+            return [math.log(2 * math.pi * hz)] if load.size else []
+
+        return self._search(extended, start, origin)
+
+    def _with_free_poles(self, origin: PoleOrigin) -> Trial[Design] | None:
+        """Search the noise that a Kalman filter is made for, which gives well-placed poles."""
+        load, plant = self._targets.load, self._plant
+        sensor = self._estimate.sensor_noise / self._estimate.sensor_noise.max()
+        sensor = np.maximum(sensor, 1e-3)
+
+        def observer(point: Array) -> Observer:
+            drift = math.exp(point[1]) if load.size else 0
+            return noise_observer(plant, load, sensor, math.exp(point[0]), drift)
+
+        def start(hz: float, share: float) -> list[float]:
+            gust = sensor.mean() / self._gain_squared(hz)
+            drift = gust * (math.pi * hz * plant.dt * share) ** 2
+            return [math.log(gust * share), math.log(drift)][: 1 + bool(load.size)]
+
+        return self._search(observer, start, origin)
+
+    def _search(
+        self,
+        observer: Callable[[Array], Observer],
+        start: Callable[[float, float], list[float]],
+        origin: PoleOrigin,
+    ) -> Trial[Design] | None:
+        """The last parameter is log R, unless the weights are given."""
+        weighted = self._settings.weighted
+        starts = [
+            np.array(
+                start(hz, share) + ([] if weighted else [math.log(self._gain_squared(hz) / share)])
+            )
+            for hz in self._candidates_hz
+            for share in (1, 0.05)
+        ]
+
+        def attempt(point: Array, quiet: bool) -> Trial[Design] | None:
+            q, r = self._weights
+            if not weighted:
+                q, r = np.eye(len(q)), math.exp(point[-1]) * np.eye(len(r))
+            try:
+                with np.errstate(all="ignore"):
+                    law, convergence = self._synthesis.law(q, r, observer(point))
+                    design = Design(law, convergence, q, r, origin, self._bench.close(law))
+                    trial = self._judge(design, quiet)
+            except (InadequateData, np.linalg.LinAlgError, ValueError):
+                return None
+            return trial if np.isfinite([trial.cost, *trial.excess]).all() else None
+
+        quiet = not weighted and not self._settings.bandwidth
+        best = minimise(lambda point: attempt(point, quiet), starts, reach=9)
+        if quiet and not (best and best.feasible):
+            # An unstable plant may need more of the command than the log's controller used.
+            best = minimise(lambda point: attempt(point, False), starts, reach=9)
+        return best
+
+    def _judge(self, design: Design, quiet: bool) -> Trial[Design]:
+        bench, loops, settings = self._bench, design.loops, self._settings
+        limit = settings.max_sensitivity
+        noise = math.log(loops.command_noise / bench.noise.budget + 1e-300)
+        excess = [[-1.0 if loops.stable.all() else 2 - loops.stable.mean()]]
+        if math.isfinite(limit) or not settings.weighted:
+            # Even with no margin asked for, a search must be kept off the brink.
+            limit = limit if math.isfinite(limit) else 10
+            excess += [
+                _pooled(-np.log(limit * distance(loops.gains).min(axis=0))),
+                _pooled(-np.log(limit * measured_distance(loops))),
+                _pooled(roll_off_excess(bench, loops, limit)),
+            ]
+        if not loops.stable.all():
+            excess[0] = [excess[0][0] + max(np.concatenate(excess).max(), 0)]
+        if quiet:
+            excess.append([noise])
+        if settings.bandwidth:
+            level = np.log(singular_range(loops.gains[0])[1])
+            miss = np.interp(math.log(settings.bandwidth), np.log(bench.hz), level)
+            excess.append([miss - BANDWIDTH_TOLERANCE, -miss - BANDWIDTH_TOLERANCE])
+
+        tracked = list(self._targets.integrated) or slice(None)
+        response = (np.abs(loops.load_response[:, tracked]) ** 2).sum(axis=(1, 2))
+        cost = math.log(response @ self._load_spectrum)
+        if design.pole_origin == "margin":
+            quadratic = design.q.diagonal() @ loops.output_variance
+            quadratic += design.r.diagonal() @ loops.command_variance
+            cost = math.log(quadratic + 1e-300) + 0.2 * cost * bool(self._targets.load.size)
+        elif not quiet and not settings.weighted:
+            cost += 4 * max(noise, 0)
+        return Trial(design, cost, np.concatenate(excess))
+
+    def _gain_squared(self, hz: float) -> float:
+        size = (np.abs(self._bench.plants[0]) ** 2).sum(axis=(1, 2))
+        return float(np.interp(hz, self._bench.hz, size)) / min(self._bench.plants.shape[2:])
+
+
+def _pooled(values: Array) -> list[float]:
+    return [float(group.max()) for group in np.array_split(values, _GROUPS) if len(group)]
+
+
+def _better(first: Trial[Design] | None, second: Trial[Design] | None) -> Trial[Design] | None:
+    made = [trial for trial in (first, second) if trial]
+    return min(made, key=lambda trial: trial.excess.max(), default=None)
