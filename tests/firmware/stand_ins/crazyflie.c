@@ -1,0 +1,79 @@
+/* One pass of the Crazyflie's stabilizer loop as an out-of-tree controller sees it. */
+#include <stdio.h>
+#include <string.h>
+
+#include "crazyflie.h"
+#include "rig.h"
+
+extern uint8_t *const param_axes;
+PidObject pidRollRate, pidPitchRate, pidYawRate;
+static PidObject *const pids[3] = {&pidRollRate, &pidPitchRate, &pidYawRate};
+static rig_signals *now;
+
+void DEBUG_PRINT(const char *text) { snprintf(now->message, sizeof now->message, "%s", text); }
+uint32_t powerDistributionGetIdleThrust(void) { return 7000; }
+uint16_t motorsGetRatio(uint32_t motor) { return now->saturated && motor == 3 ? 7000 : 40000; }
+
+logVarId_t logGetVarId(const char *group, const char *name)
+{
+    const char *const names[3] = {"cmd_roll", "cmd_pitch", "cmd_yaw"};
+    logVarId_t id = 0;
+    while (id < 3 && (strcmp(group, "controller") != 0 || strcmp(name, names[id]) != 0)) {
+        id++;
+    }
+    return id;
+}
+bool logVarIdIsValid(logVarId_t id) { return id < 3; }
+int logGetType(logVarId_t id) { return LOG_FLOAT; }
+void *logGetAddress(logVarId_t id) { return &now->logged[id]; }
+
+void controllerPidInit(void) {}
+bool controllerPidTest(void) { return true; }
+
+/* A PI at 500 Hz with the stock controller's signs: minus the pitch rate in, minus yaw out. */
+void controllerPid(control_t *control, const setpoint_t *setpoint, const sensorData_t *sensors,
+                   const state_t *state, stabilizerStep_t step)
+{
+    const float rates[3] = {sensors->gyro.x, -sensors->gyro.y, sensors->gyro.z};
+    const float signs[3] = {1.0f, 1.0f, -1.0f};
+    int16_t *const outputs[3] = {&control->roll, &control->pitch, &control->yaw};
+
+    control->thrust = now->motors_running && now->airborne ? 40000.0f : 0.0f;
+    for (int axis = 0; axis < 3; axis++) {
+        PidObject *pid = pids[axis];
+        if (control->thrust <= 0.0f) {
+            pid->integ = now->logged[axis] = *outputs[axis] = 0;
+        } else if (RATE_DO_EXECUTE(500, step)) {
+            const float error = now->target[axis] - rates[axis];
+            pid->desired = now->target[axis];
+            pid->integ += 0.002f * error;
+            *outputs[axis] = (int16_t)(signs[axis] * (60.0f * error + 180.0f * pid->integ));
+            now->logged[axis] = *outputs[axis];
+        }
+    }
+}
+
+int rig_boot(rig_signals *signals)
+{
+    now = signals;
+    controllerOutOfTreeInit();
+    return controllerOutOfTreeTest();
+}
+
+void rig_tick(rig_signals *signals)
+{
+    static control_t control;
+    static sensorData_t sensors;
+    static stabilizerStep_t step;
+
+    *param_axes = (uint8_t)signals->axes;
+    memcpy(&sensors.gyro, signals->gyro, sizeof sensors.gyro);
+    sensors.interruptTimestamp += (uint64_t)(1000000 / signals->loop_hz);
+    controllerOutOfTree(&control, NULL, &sensors, NULL, ++step);
+    signals->mixer[0] = control.roll;
+    signals->mixer[1] = control.pitch;
+    signals->mixer[2] = control.yaw;
+    for (int axis = 0; axis < 3; axis++) {
+        signals->stock_integral[axis] = pids[axis]->integ;
+    }
+}

@@ -1,0 +1,168 @@
+"""The adapters at run time, inside stand-in firmwares."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.firmware.rig import AXES, DEGREES, FACTS, designed
+
+both = pytest.mark.parametrize("firmware", FACTS)
+TARGETS = np.array([1.0, -0.5, 2.0])
+
+
+def all_axes(firmware):
+    return [designed(firmware, axis) for axis in AXES]
+
+
+def assert_stock_flies(vehicle, stock, axes=slice(None), **conditions):
+    traces = (each.fly(0.5, TARGETS, load=0.05, **conditions) for each in (vehicle, stock))
+    assert_array_equal(*(trace.mixer[:, axes] for trace in traces))
+
+
+def assert_flies_like(vehicle, controllers, per_radian, signs=(1, 1, 1)):
+    """The mixer gets what the Python reference gives for the same flight, in the log's terms."""
+    vehicle.io.axes = 7
+    vehicle.fly(0.1 + 1 / vehicle.facts.tick_hz)  # the Crazyflie takes new targets on even ticks
+    trace = vehicle.fly(1, TARGETS)
+    assert_allclose(trace.rate[-1], TARGETS, atol=0.01)
+    for controller in controllers:
+        index, stride = AXES.index(controller.axis), round(controller.dt * vehicle.facts.tick_hz)
+        factor, reference = per_radian * signs[index], controller.reference("float64")
+        ticks = slice(0, None, stride)
+        expected = [
+            reference.step(factor * TARGETS[index], factor * y) for y in trace.rate[ticks, index]
+        ]
+        expected = np.ravel(expected) / vehicle.facts.full_command
+        assert np.abs(expected).max() > 0.05
+        assert_allclose(trace.mixer[ticks, index], expected, atol=1e-4)
+
+
+@both
+def test_each_axis_gets_its_controllers_units_and_signs(launch, firmware):
+    assert_flies_like(launch(*all_axes(firmware)), all_axes(firmware), DEGREES)
+
+
+def test_crazyflie_converts_rates_logged_in_the_pids_sign_and_runs_at_1_khz(launch):
+    options = {"unit": "rad/s", "gyro": "controller.r_pitch", "sign": -1, "hz": 1000}
+    pitch = designed("crazyflie", "pitch", **options)
+    others = [designed("crazyflie", axis, unit="rad/s", hz=1000) for axis in ("yaw", "roll")]
+    assert_flies_like(launch(pitch, *others), [pitch, *others], 1, signs=(1, -1, 1))
+
+
+@both
+def test_the_stock_pid_flies_until_asked(launch, firmware):
+    trace = launch(*all_axes(firmware)).fly(0.1, TARGETS)
+    other = launch(designed(firmware, "pitch")).fly(0.1, TARGETS)
+    assert_array_equal(trace.mixer, other.mixer)
+
+
+@both
+def test_engages_without_a_bump_every_time(launch, firmware):
+    vehicle, load = launch(*all_axes(firmware)), np.array([0.1, -0.15, 0.05])
+    for targets in TARGETS, -TARGETS:
+        vehicle.io.axes = 0
+        before = vehicle.fly(2.5, targets, load=load)
+        vehicle.io.axes = 7
+        after = vehicle.fly(1, targets, load=load)
+        assert np.abs(np.diff([before.mixer[-1], *after.mixer], axis=0)).max() < 2e-3
+        assert_allclose(after.rate[-1], targets, atol=1e-3)
+
+
+@both
+def test_axes_without_a_controller_keep_their_whole_pid(launch, firmware):
+    vehicle, stock = (launch(designed(firmware, "pitch")) for _ in range(2))
+    vehicle.io.axes = 7
+    assert_stock_flies(vehicle, stock, [0, 2])
+    assert vehicle.fly(0.1).mixer[-1, 1] != stock.fly(0.1).mixer[-1, 1]
+
+
+@both
+def test_axes_are_handed_over_one_at_a_time(launch, firmware):
+    vehicle, stock = (launch(*all_axes(firmware)) for _ in range(2))
+    vehicle.io.axes = 1
+    assert_stock_flies(vehicle, stock, [1, 2])
+    before = vehicle.fly(1, TARGETS, load=0.05)
+    vehicle.io.axes = 7
+    assert_allclose(vehicle.fly(0.01, TARGETS, load=0.05).mixer[-1], before.mixer[-1], atol=2e-3)
+
+
+@both
+@pytest.mark.parametrize("switch", ["motors_running", "airborne"])
+def test_nothing_builds_up_on_the_ground(launch, firmware, switch):
+    vehicle = launch(*all_axes(firmware))
+    vehicle.io.axes = 7
+    vehicle.fly(1, load=0.3)
+    setattr(vehicle.io, switch, 0)
+    ground = vehicle.fly(1, 0.2, stuck=True)
+    assert np.abs(ground.mixer[2:]).max() <= (0 if firmware == "crazyflie" else 0.025)
+    vehicle.fly(0.01, stuck=True)
+    setattr(vehicle.io, switch, 1)
+    assert np.abs(vehicle.fly(0.1, stuck=True).mixer).max() < 0.01
+
+
+@both
+def test_a_saturated_mixer_winds_nothing_up(launch, firmware):
+    vehicle = launch(*all_axes(firmware))
+    vehicle.io.axes = 7
+    vehicle.fly(0.1)
+    trace = vehicle.fly(2, [3, -3, 3], authority=0.05)
+    assert np.abs(trace.rate).max() < 3.3
+    assert_allclose(trace.rate[-1], [3, -3, 3], atol=0.01)
+
+
+@both
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 1e20])
+def test_a_bad_gyro_sample_does_not_reach_the_mixer(launch, firmware, bad):
+    vehicle = launch(*all_axes(firmware))
+    vehicle.io.axes = 7
+    before = vehicle.fly(1, TARGETS)
+    assert_allclose(vehicle.fly(0.01, TARGETS, gyro_error=bad).mixer[-1], before.mixer[-1])
+    assert_allclose(vehicle.fly(0.1, TARGETS).rate[-1], TARGETS, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("switch", "value", "message"),
+    [("loop_hz", 800, b"needs SCHED_LOOP_RATE 400"), ("rate_thread", 1, b"needs FSTRATE_ENABLE 0")],
+)
+def test_ardupilot_at_another_rate_stays_on_its_pid(launch, switch, value, message):
+    vehicle, stock = (launch(*all_axes("ardupilot")) for _ in range(2))
+    for each in vehicle, stock:
+        setattr(each.io, switch, value)
+    vehicle.io.axes = 7
+    assert_stock_flies(vehicle, stock)
+    assert vehicle.io.message.endswith(message)
+
+
+def test_ardupilot_flies_at_the_loop_rate_that_was_declared(launch):
+    vehicle = launch(designed("ardupilot", "roll", hz=800), loop_rate=800)
+    for hz, kept in (800, 1), (400, 0):
+        vehicle.io.loop_hz, vehicle.io.axes = hz, 1
+        vehicle.fly(0.01)
+        assert vehicle.io.axes == kept
+
+
+def test_ardupilots_feedforward_is_not_applied_twice(launch):
+    vehicle = launch(*all_axes("ardupilot"))
+    vehicle.io.feedforward = 0.1
+    assert_flies_like(vehicle, all_axes("ardupilot"), DEGREES)
+
+
+def test_crazyflie_hands_back_when_its_loop_runs_at_another_rate(launch):
+    vehicle, stock = (launch(*all_axes("crazyflie")) for _ in range(2))
+    vehicle.io.axes = 7
+    for each in vehicle, stock:
+        each.io.loop_hz = 800
+        each.fly(0.3)
+    assert_stock_flies(vehicle, stock)
+    assert b"loop rate is off" in vehicle.io.message
+
+
+def test_crazyflie_logs_what_flew_and_keeps_its_pid_ready(launch):
+    vehicle = launch(*(designed("crazyflie", axis, integral=False) for axis in AXES))
+    vehicle.fly(1, load=0.05)
+    trim = vehicle.io.stock_integral[:]
+    vehicle.io.axes = 7
+    trace = vehicle.fly(1, TARGETS, load=0.05)
+    assert np.abs(trace.rate[-1] - TARGETS).min() > 0.05  # an error that would wind the PID up
+    assert vehicle.io.stock_integral[:] == trim
+    assert_array_equal(trace.logged, trace.mixer)
