@@ -1,1 +1,5 @@
-"""A controller to C source files."""
+"""From a controller to C."""
+
+from pynmr.generation.c_code import generate, render
+
+__all__ = ["generate", "render"]

@@ -1,0 +1,78 @@
+"""What must be true of every controller, whether it was learned or loaded."""
+
+from __future__ import annotations
+
+import math
+from operator import attrgetter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pynmr.dataset import MAX_CHANNELS
+from pynmr.errors import InputError
+
+if TYPE_CHECKING:
+    from pynmr.controller.controller import Controller
+
+MAX_FILTER_ORDER = 256
+MAX_DELAY = 100_000  # samples
+
+
+def validate(controller: Controller) -> None:
+    """Raise `InputError` at the first field that is out of range or does not fit the others."""
+    commands, outputs = len(controller.commands), len(controller.measurements)
+    law, model = controller.law, controller.model
+    _within("The number of commands", commands, 1, MAX_CHANNELS)
+    _within("The number of measurements", outputs, 1, MAX_CHANNELS)
+    _within("The filter's order", law.filter.order, 1, MAX_FILTER_ORDER)
+    _within("The model's delay", model.delay, 0, MAX_DELAY)
+    _within("The period dt", model.dt, 1e-12, 1e12)
+    for pole in law.filter.sections:
+        if not (math.hypot(pole.real, pole.imag) < 1 and pole.imag >= 0):
+            raise InputError(
+                f"The filter's pole {pole} must lie inside the unit circle, and not below the "
+                "real axis."
+            )
+    _check_arrays(controller, commands, outputs)
+    integrated = list(law.integrated)
+    if len(set(integrated) & set(range(outputs))) != len(integrated) or len(integrated) > commands:
+        raise InputError(
+            f"The integrated outputs must be at most {commands} different indices below "
+            f"{outputs}, but are {integrated}."
+        )
+    limits = controller.limits
+    if limits is not None and (len(limits) != commands or not all(a < b for a, b in limits)):
+        raise InputError(
+            f"The limits must be {commands} pair(s) of a low and a higher value, but are {limits}."
+        )
+
+
+def _check_arrays(controller: Controller, commands: int, outputs: int) -> None:
+    order, states = controller.law.filter.order, len(np.atleast_1d(controller.model.a))
+    shapes = {
+        "law.gain": (commands, order * (outputs + commands)),
+        "law.measurement_gain": (commands, outputs),
+        "law.shaping_gain": (commands, order * outputs),
+        "law.setpoint_gain": (commands, outputs),
+        "model.a": (states, states),
+        "model.b": (states, commands),
+        "model.c": (outputs, states),
+        "model.d": (outputs, commands),
+        "trim": (commands,),
+        "level": (outputs,),
+        "command_scale": (commands,),
+        "measurement_scale": (outputs,),
+    }
+    for name, shape in shapes.items():
+        values = attrgetter(name)(controller)
+        if values.shape != shape:
+            raise InputError(f"{name} must have the shape {shape}, but has {values.shape}.")
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} must be finite, but holds a NaN or an infinity.")
+        if name.endswith("scale") and values.min() <= 0:
+            raise InputError(f"{name} must be positive, but is {values.tolist()}.")
+
+
+def _within(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"{name} must be from {low:g} to {high:g}, but is {value}.")

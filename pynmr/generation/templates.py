@@ -1,0 +1,65 @@
+"""The Jinja environment, and the only ways in which numbers and users' text enter C."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import jinja2
+import numpy as np
+
+_LINE_WIDTH = 100
+_LONGEST_LABEL = 60
+
+
+def fill(template: str, **context: Any) -> str:
+    """Render a template of codegen/. An undefined name is an error."""
+    return _environment().get_template(template).render(**context)
+
+
+def literal(value: float, precision: str = "float32") -> str:
+    """The shortest C constant that gives back exactly this value in `precision`."""
+    number = np.dtype(precision).type(value + 0.0)
+    if number == 0 or 1e-4 <= abs(number) < 1e9:
+        digits = np.format_float_positional(number, trim="0")
+    else:
+        digits = np.format_float_scientific(number, trim="0")
+    # A plain double constant would lose its digits under -fsingle-precision-constant.
+    return f"{digits}f" if precision == "float32" else f"(double){digits}L"
+
+
+def initialiser(values: Any, precision: str, indent: str = "") -> str:
+    """Nested braces around the literals of an array, one innermost row to a line."""
+    inner = indent + "    "
+    if np.ndim(values) > 1:
+        rows = [initialiser(row, precision, inner) for row in values]
+        return "{\n" + "".join(f"{inner}{row},\n" for row in rows) + indent + "}"
+    items = [literal(value, precision) for value in values]
+    count = (_LINE_WIDTH - len(inner)) // (max(map(len, items)) + 2)
+    lines = [", ".join(items[first : first + count]) for first in range(0, len(items), count)]
+    return "{" + f",\n{indent} ".join(lines) + "}"
+
+
+def comment(text: str) -> str:
+    """`text` as one short line of ASCII that can neither end a C comment nor extend it."""
+    plain = unicodedata.normalize("NFKD", text.replace("°", "deg").replace("µ", "u"))
+    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    plain = re.sub(r"[^A-Za-z0-9 _.,:()\[\]/^%+=-]", "_", plain)
+    return re.sub(r"/+", "/", plain)[:_LONGEST_LABEL].strip(" /")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    folder = resources.files("pynmr.codegen")
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text(encoding="utf-8")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(literal=literal, initialiser=initialiser, comment=comment)
+    return environment

@@ -1,0 +1,61 @@
+"""A controller's C, built for one target and ready to play scripts."""
+
+from __future__ import annotations
+
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from pynmr.controller.controller import Controller
+from pynmr.linear import Array
+from pynmr.verification.emulator import Image
+from pynmr.verification.host import run_on_host
+from pynmr.verification.result import Cost
+from pynmr.verification.script import Outcome, pack, unpack
+from pynmr.verification.sources import Code
+from pynmr.verification.toolchain import CodeFailure, Toolchain
+
+HOST_SECONDS = 30
+EMULATOR_SECONDS = 300
+
+
+class Program:
+    """Its files live in a new folder under `work`."""
+
+    def __init__(
+        self,
+        code: Code,
+        toolchain: Toolchain,
+        work: Path,
+        flags: Sequence[str] = (),
+        *,
+        self_test: bool = False,
+    ) -> None:
+        self._name = code.name
+        self._path = toolchain.build(code, Path(tempfile.mkdtemp(dir=work)), flags, self_test)
+        self._image = Image(self._path, toolchain.core) if toolchain.core else None
+
+    def play(self, controller: Controller, script: Array) -> Outcome:
+        """Play `script`, with `controller`'s learned model as the plant."""
+        block = pack(controller, script)
+        if self._image:
+            return unpack(self._image.run(block, EMULATOR_SECONDS), script)
+        try:
+            return unpack(run_on_host(self._path, block, HOST_SECONDS), script)
+        except subprocess.TimeoutExpired:
+            raise CodeFailure(f"The C did not finish within {HOST_SECONDS} s.") from None
+        except subprocess.CalledProcessError as error:
+            said = error.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            raise CodeFailure(
+                f"The C crashed or did not load (status {error.returncode}). {said}".strip()
+            ) from None
+
+    def cost(self, controller: Controller, script: Array) -> Cost | None:
+        """The most that the calls in `script` take on a microcontroller. None on the host."""
+        if not self._image:
+            return None
+        block = pack(controller, script)
+        profile = self._image.profile(block, f"{self._name}_step", EMULATOR_SECONDS)
+        ram = self.play(controller, script).state_bytes
+        return Cost(max(profile.instructions), self._image.flash_bytes, ram, profile.stack_bytes)

@@ -1,0 +1,69 @@
+"""What a verification found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+# Allowed under the user's own flags alone, as a share of the command's range.
+TOLERANCE = {"float32": 1e-4, "float64": 1e-10}
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What a controller takes on a microcontroller. Flash leaves out any soft-float library."""
+
+    instructions: int  # in the longest step seen
+    flash_bytes: int
+    ram_bytes: int
+    stack_bytes: int
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The outcome of `verify`. It is true if the C passed, and prints as a short report."""
+
+    name: str
+    precision: str
+    target: str
+    compiler: str
+    failure: str = ""  # what went wrong first
+    calls: int = 0
+    saturated_steps: int = 0
+    difference: float = 0.0  # the largest from the reference, as a share of the command's range
+    float32_error: float | None = None  # from float64 in closed loop, as a share of that range
+    cost: Cost | None = None
+
+    @property
+    def passed(self) -> bool:
+        return not self.failure
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        title = f"{self.name}.c ({self.precision}, {self.target}, {self.compiler})"
+        if self.failure:
+            return f"FAILED: {title}\n  {self.failure}"
+        match = "Identical bits to the Python reference"
+        if self.difference:
+            match = (
+                f"These flags change the bits: {self.difference:.1e} of the command's range from "
+                f"the Python reference (tolerance {TOLERANCE[self.precision]:.0e})"
+            )
+        lines = [
+            f"Verified: {title}",
+            f"{match} over {self.calls:,} calls.",
+            f"Covered: replay, closed loop, saturation ({self.saturated_steps:,} steps), engage, "
+            "track, applied, hold, bad inputs, self-test.",
+        ]
+        if self.float32_error is not None:
+            lines.append(
+                f"In closed loop, float32 is within {self.float32_error:.1e} of float64, relative "
+                "to the command's range."
+            )
+        if cost := self.cost:
+            lines.append(
+                f"Emulated: {cost.instructions:,} instructions a step, {cost.flash_bytes:,} bytes "
+                f"of flash, {cost.ram_bytes:,} of RAM, {cost.stack_bytes:,} of stack."
+            )
+        return "\n  ".join(lines)

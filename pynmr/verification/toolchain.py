@@ -1,0 +1,179 @@
+"""Compilers for each target, and building a controller together with the harness."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+from pynmr.errors import InputError
+from pynmr.extras import require
+from pynmr.verification.sources import Code
+
+_ZIG = (sys.executable, "-m", "ziglang", "cc")
+_ARM_GCC = "arm-none-eabi-gcc"
+_COMPILE_SECONDS = 600  # zig builds its run-time library the first time that it meets a target
+
+
+class CodeFailure(Exception):
+    """The C under test did not compile, crashed or hung."""
+
+
+@dataclass(frozen=True)
+class Core:
+    """A microcontroller: its flags for gcc and for zig, and unicorn's name for it."""
+
+    gcc: str
+    zig: str
+    model: str
+
+    @property
+    def is_arm(self) -> bool:
+        return "thumb" in self.zig
+
+
+CORES = {
+    "cortex-m4f": Core(
+        "-mthumb -mcpu=cortex-m4 -mfpu=fpv4-sp-d16 -mfloat-abi=hard",
+        "-target thumb-freestanding-eabihf -mcpu=cortex_m4+vfp4d16sp",
+        "UC_CPU_ARM_CORTEX_M4",
+    ),
+    "cortex-m7": Core(
+        "-mthumb -mcpu=cortex-m7 -mfpu=fpv5-d16 -mfloat-abi=hard",
+        "-target thumb-freestanding-eabihf -mcpu=cortex_m7+fp_armv8d16",
+        "UC_CPU_ARM_CORTEX_M7",
+    ),
+    "cortex-m0": Core(
+        "-mthumb -mcpu=cortex-m0",
+        "-target thumb-freestanding-eabi -mcpu=cortex_m0",
+        "UC_CPU_ARM_CORTEX_M0",
+    ),
+    "rv32imfc": Core(
+        "-march=rv32imfc -mabi=ilp32f",
+        "-target riscv32-freestanding-none -mcpu=generic_rv32+m+f+c -mabi=ilp32f",
+        "UC_CPU_RISCV32_ANY",
+    ),
+}
+TARGETS = ("host", *CORES)
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    """A compiler's command, with the flags that select the target. The host has no `core`."""
+
+    name: str
+    command: tuple[str, ...]
+    core: Core | None
+
+    def build(self, code: Code, work: Path, flags: Sequence[str], self_test: bool = False) -> Path:
+        """A shared library for the host, or an image for a core. `flags` apply to `code` alone."""
+        csrc = resources.files("pynmr.csrc")
+        for name in ("harness.c", "microcontroller.ld"):
+            (work / name).write_bytes((csrc / name).read_bytes())
+        macro = code.name.upper()
+        tests = [f"-D{macro}_SELF_TEST", "-DHARNESS_SELF_TEST"] if self_test else []
+        common = ["-O2", *tests, "-ffreestanding" if self.core else "-fPIC", "-c"]
+        # Hidden, so that no name can bind to a function of the C library.
+        own = [*common, "-fvisibility=hidden", *flags]
+        try:
+            self._run(*own, code.source.absolute(), "-o", work / "controller.o")
+        except CodeFailure:
+            self._check_flags(work, own)
+            raise
+        harness = {
+            "HEADER": f'"{code.name}.h"',
+            "name": code.name,
+            "NAME": macro,
+            "REAL": "float" if code.precision == "float32" else "double",
+        }
+        self._run(
+            *common,
+            *(f"-DHARNESS_{key}={value}" for key, value in harness.items()),
+            *("-std=c99", "-ffp-contract=off", "-fno-builtin", "-iquote", code.folder.absolute()),
+            *(work / "harness.c", "-o", work / "harness.o"),
+        )
+        return self._link(work, flags)
+
+    def _link(self, work: Path, flags: Sequence[str]) -> Path:
+        program = work / "program"
+        # Only these flags reach the linker: -ffast-math would make the harness flush to zero.
+        options = [flag for flag in flags if flag.startswith(("-flto", "-fsanitize", "--coverage"))]
+        if not self.core:
+            options += ["-shared"]
+        else:
+            options += ["-T", str(work / "microcontroller.ld"), "-Wl,--no-gc-sections"]
+            if self.command[: len(_ZIG)] != _ZIG:
+                options += ["-nostdlib", "-lgcc"]
+        self._run("-O2", work / "harness.o", work / "controller.o", *options, "-o", program)
+        return program
+
+    def _check_flags(self, work: Path, flags: Sequence[str]) -> None:
+        """Tell a broken compiler or a mistyped flag from a fault in the code."""
+        (work / "blank.c").write_text("#include <stdint.h>\ntypedef uint32_t blank;\n")
+        try:
+            self._run(*flags, work / "blank.c", "-o", work / "blank.o")
+        except CodeFailure as failure:
+            raise InputError(
+                f"Check the compiler and its flags: even on a blank file, {failure}"
+            ) from None
+
+    def _run(self, *arguments: str | Path) -> None:
+        try:
+            done = subprocess.run(
+                [*self.command, *arguments],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                timeout=_COMPILE_SECONDS,
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise InputError(f"Cannot run the compiler {self.name}: {error}") from None
+        if done.returncode:
+            lines = (done.stderr + done.stdout).strip().splitlines()
+            raise CodeFailure("\n  ".join([f"{self.name} failed:", *lines[:12]]))
+
+
+def find_toolchain(target: str, compiler: str | None = None) -> Toolchain:
+    """`compiler` is "zig" or a command that takes gcc's flags. By default, the first one found."""
+    if target not in TARGETS:
+        raise InputError(f"The target must be one of {', '.join(TARGETS)}, not {target!r}.")
+    core = CORES.get(target)
+    compiler = compiler or _default_compiler(core)
+    if compiler == "zig":
+        require("ziglang", "targets", f"Compiling for {target}")
+        flags = core.zig.split() if core else []
+        return Toolchain("zig cc", (*_ZIG, *flags, "-fno-sanitize=undefined"), core)
+    command = split_words(compiler, "The compiler's command")
+    if not command or not shutil.which(command[0]):
+        raise InputError(
+            f"The C compiler {compiler!r} was not found. Install it, or name another with "
+            "--compiler or the CC environment variable."
+        )
+    return Toolchain(compiler, (*command, *(core.gcc.split() if core else [])), core)
+
+
+def split_words(text: str, what: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise InputError(f"{what} cannot be split into words: {error}. Check the quotes.") from None
+
+
+def _default_compiler(core: Core | None) -> str:
+    if core:
+        return _ARM_GCC if core.is_arm and shutil.which(_ARM_GCC) else "zig"
+    found = os.environ.get("CC") or next(filter(shutil.which, ("cc", "gcc", "clang")), None)
+    if not found and not importlib.util.find_spec("ziglang"):
+        raise InputError(
+            "No C compiler was found (tried CC, cc, gcc and clang). Install one, or, in the pynmr "
+            'checkout, run: pip install ".[targets]"'
+        )
+    return found or "zig"
