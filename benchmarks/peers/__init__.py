@@ -1,0 +1,1 @@
+"""pynmr side by side with what a user would do instead: python -m benchmarks.peers"""
