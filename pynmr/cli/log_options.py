@@ -92,3 +92,16 @@ def log_options(function: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_OPTIONS):
         with_selection = option(with_selection)
     return with_selection
+
+
+def flags(selection: Selection) -> list[str]:
+    """The command-line words that give `selection`."""
+    spelled = {"command": "-u", "measurement": "-y", "axis": "--axis"}
+    words = []
+    for field in fields(selection):
+        flag = spelled.get(field.name, "--" + field.name.removesuffix("s").replace("_", "-"))
+        given = getattr(selection, field.name)
+        for value in given if isinstance(given, tuple) else [given] * (given is not None):
+            items = value if isinstance(value, tuple) else (value,)
+            words += [flag, *(f"{x:.15g}" if isinstance(x, float) else str(x) for x in items)]
+    return words

@@ -47,12 +47,13 @@ class Tracks:
     def segments(self, usable: Array, dt: float, hold: float, lead: float = 0.0) -> list[Segment]:
         """Sample every dt. Logged commands acted for `hold`, and are read `lead` seconds on."""
         segments, anchor = [], self.anchor
-        untouched = anchor.even and abs(anchor.period / dt - 1) < SAME_RATE
+        even = all(track.even for track in self.essential)
+        untouched = even and abs(anchor.period / dt - 1) < SAME_RATE
         for start, end in spans.intersection(usable, self.covered):
             if untouched:
                 grid = anchor.time[slice(*np.searchsorted(anchor.time, [start, end + 1e-6 * dt]))]
             else:
-                grid = start + dt * np.arange(int((end - start) / dt + 1e-6) + 1)
+                grid = start + dt * np.arange(int((end - start) / dt + 1e-6) + 1, dtype=float)
             if len(grid) < MIN_SEGMENT:
                 continue
             u = [_sample(column, grid, dt, lead, hold * _NEAR_RATE > dt) for column in self.u]
@@ -63,8 +64,10 @@ class Tracks:
         return segments
 
 
-def make_tracks(u: Sequence[Signal], y: Sequence[Signal], setpoint: Sequence[Signal]) -> Tracks:
-    """Clean the signals, together where they share a clock."""
+def make_tracks(
+    u: Sequence[Signal], y: Sequence[Signal], setpoint: Sequence[Signal], exact: bool
+) -> Tracks:
+    """Clean the signals, together where they share a clock. See `clean` for `exact`."""
     groups: list[tuple[Array, dict[Signal, Array]]] = []
     for signal in dict.fromkeys([*u, *y, *setpoint]):
         time, values = signal.time, signal.floats()
@@ -72,8 +75,8 @@ def make_tracks(u: Sequence[Signal], y: Sequence[Signal], setpoint: Sequence[Sig
         if not present.any():
             raise InputError(f"{signal.name} holds no numbers. Choose another signal.")
         if signal not in (*u, *y):  # a setpoint stands until the next, and splits nothing
-            rows = np.arange(len(values))
-            values = resample.latest(rows[present].astype(float), values[present], rows + 0.0)
+            rows = np.arange(len(values), dtype=float)
+            values = resample.latest(rows[present], values[present], rows)
         elif _is_sparse(present):
             time, values = time[present], values[present]
         for clock, members in groups:
@@ -85,7 +88,7 @@ def make_tracks(u: Sequence[Signal], y: Sequence[Signal], setpoint: Sequence[Sig
     columns: dict[Signal, Column] = {}
     for time, members in groups:
         names = [signal.name for signal in members]
-        track = clean(time, np.column_stack(list(members.values())), names)
+        track = clean(time, np.column_stack(list(members.values())), names, exact)
         if track is None:
             raise InadequateData(
                 "length",

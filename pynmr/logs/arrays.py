@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pynmr.dataset import Channel, Dataset, Source
+from pynmr.dataset import MAX_CHANNELS, Channel, Dataset, Source
 from pynmr.errors import InputError
 from pynmr.linear import Array
 from pynmr.logs.assemble import assemble
@@ -56,7 +57,7 @@ def dataset_from_arrays(
     )
     logs = []
     for index, length in enumerate(lengths["u"]):
-        time = np.arange(length) * float(dt)
+        time = np.arange(length, dtype=float) * float(dt)
         signals = tuple(
             Signal(channel.name, time, column, channel.unit)
             for role in given
@@ -67,14 +68,16 @@ def dataset_from_arrays(
     return replace(assemble(logs, selection), logging_advice="Sample the signals faster.")
 
 
-def _segments(role: str, data: Arrays) -> list[Array]:
+def _segments(role: str, data: Any) -> list[Array]:
     try:
         # A list of short lists is one array, written row by row.
         several = isinstance(data, list | tuple) and len(data) > 0 and np.ndim(data[0]) > 0
-        pieces = list(data) if several and len(data[0]) > 8 else [data]  # type: ignore[arg-type,index]
+        pieces = list(data) if several and len(data[0]) > MAX_CHANNELS else [data]
         if any(np.iscomplexobj(piece) for piece in pieces):
             raise ValueError("it is complex")
-        arrays = [np.ma.filled(np.ma.asarray(piece, dtype=float), np.nan) for piece in pieces]
+        arrays: list[Array] = [
+            np.ma.filled(np.ma.asarray(piece, dtype=float), np.nan) for piece in pieces
+        ]
     except (TypeError, ValueError) as error:
         raise InputError(f"{role} must be an array of real numbers: {error}.") from error
     arrays = [array[:, None] if array.ndim == 1 else array for array in arrays]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,6 +16,7 @@ from pynmr.logs import resample, spans
 from pynmr.logs.align import MIN_SEGMENT, SAME_RATE, Tracks, make_tracks
 from pynmr.logs.choose import Chosen, choose
 from pynmr.logs.log import Log
+from pynmr.logs.names import listing
 from pynmr.logs.pace import Pace, pace
 from pynmr.logs.selection import Selection
 from pynmr.logs.stacks.known import STACK
@@ -21,6 +24,7 @@ from pynmr.logs.usable import chosen_recordings, usable_time
 
 File = tuple[Source, Sequence[Log]]
 
+_GYRO_FILTER = re.compile(r"gyro_(lowpass|lpf|notch)|IMU_GYRO_(CUTOFF|NF)|INS_(GYRO_FILTER|HNT)")
 _OVERVIEW_SAMPLES = 4000
 _TABLE_ADVICE = "Log the command and the measurement at every step of the control loop."
 
@@ -43,6 +47,7 @@ def assemble(files: Sequence[File], selection: Selection) -> Dataset:
     parts, notes = _parts(files, selection)
     _check_windows(parts, selection)
     _check_alike(parts)
+    notes += _filter_notes(parts)
     paces = [pace(part.log, part.tracks, selection) for part in parts]
     common = _common_pace(paces)
     segments: list[Segment] = []
@@ -90,7 +95,8 @@ def _parts(files: Sequence[File], selection: Selection) -> tuple[list[_Part], li
         for log in chosen_recordings(logs, selection):
             try:
                 chosen = choose(log, selection)
-                tracks = make_tracks(chosen.u, chosen.y, chosen.setpoint)
+                exact = log.stack is not None and STACK[log.stack].exact_stamps
+                tracks = make_tracks(chosen.u, chosen.y, chosen.setpoint, exact)
                 extent = spans.intersection(*(t.time[None, [0, -1]] for t in tracks.essential))
                 if not len(extent):
                     raise InputError(
@@ -118,7 +124,7 @@ def _check_windows(parts: Sequence[_Part], selection: Selection) -> None:
                 f"--window {start:g} {end:g} lies outside the log, which covers {extent} on its "
                 "own clock."
             )
-        for one, other in zip(reached, reached[1:], strict=False):
+        for one, other in itertools.pairwise(reached):
             restarted = one.source == other.source and other.extent[0, 0] < one.extent[0, 1]
             if restarted and not selection.flights:
                 raise InputError(
@@ -140,6 +146,18 @@ def _check_alike(parts: Sequence[_Part]) -> None:
                 f"{first.log.name} and {part.log.name} differ in flight stack, signals or units. "
                 "Learn from logs of one kind."
             )
+
+
+def _filter_notes(parts: Sequence[_Part]) -> list[str]:
+    """The gyro's filters are part of the plant, so recordings should agree on them."""
+    first = parts[0].log.parameters
+    changed = [
+        name
+        for name in filter(_GYRO_FILTER.match, first)
+        if any(part.log.parameters.get(name, first[name]) != first[name] for part in parts)
+    ]
+    note = f"The recordings differ in {listing(changed, 4)}: the model blends their gyro filters."
+    return [note] if changed else []
 
 
 def _common_pace(paces: Sequence[Pace]) -> Pace:
@@ -192,7 +210,7 @@ def _limits(chosen: Chosen, selection: Selection) -> tuple[tuple[float, float], 
         return ((-chosen.limit, chosen.limit),) if chosen.limit else None
     if len(given) not in (1, count):
         raise InputError(
-            f"Give --limit once, or once for each command ({count}); it is given {len(given)} times."
+            f"Give --limit once, or once for each command ({count}), not {len(given)} times."
         )
     return tuple((float(low), float(high)) for low, high in given) * (count // len(given))
 

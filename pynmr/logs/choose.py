@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pynmr.dataset import MAX_CHANNELS
 from pynmr.errors import InadequateData, InputError
 from pynmr.logs.log import Log, Signal
@@ -34,7 +36,9 @@ def choose(log: Log, selection: Selection) -> Chosen:
     def named(names: tuple[Name, ...]) -> list[Signal]:
         return [signal for name in names for signal in find(log, name)]
 
-    chosen = Chosen(*map(named, (selection.command, selection.measurement, selection.setpoint)))
+    chosen = Chosen(
+        named(selection.command), named(selection.measurement), named(selection.setpoint)
+    )
     if log.stack and selection.stack not in (None, log.stack):
         raise InputError(f"{log.name} comes from {log.stack}. Leave out --stack {selection.stack}.")
     if log.stack and selection.axis:
@@ -64,8 +68,8 @@ def _with_axis(chosen: Chosen, log: Log, stack: str, axis: str) -> Chosen:
     u, usual_command = fill(chosen.u, loop.command, "command")
     y, usual_measurement = fill(chosen.y, loop.measurement, "measurement")
     setpoint = chosen.setpoint
-    if not setpoint and usual_measurement and loop.setpoint and len(loop.setpoint.time) > 1:
-        setpoint = [loop.setpoint]
+    if not setpoint and usual_measurement and loop.setpoint:
+        setpoint = [loop.setpoint] if np.isfinite(loop.setpoint.values).sum() > 1 else []
     limit = loop.limit if usual_command else None
     return Chosen(u, y, setpoint, limit, loop.notes if usual_measurement else ())
 

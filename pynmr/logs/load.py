@@ -31,7 +31,7 @@ def read_sources(sources: Sequence[Any], selection: Selection) -> list[File]:
     paths: list[Path] = []
     for number, source in enumerate(sources, 1):
         if isinstance(source, str | os.PathLike):
-            paths += _in_folder(Path(source)) if os.path.isdir(source) else [Path(source)]  # noqa: PTH112
+            paths += _expanded(Path(source))
         elif hasattr(source, "columns") and hasattr(source, "iloc"):
             name = f"frame {number}" if len(sources) > 1 else "frame"
             files.append((Source(name), [log_of_frame(source, name, selection)]))
@@ -41,22 +41,37 @@ def read_sources(sources: Sequence[Any], selection: Selection) -> list[File]:
     names = [path.name for path in paths]
     for path in dict.fromkeys(paths):
         prefix = export_prefix(names, path.name)
-        # Each topic's file has its own columns, to which the flags for tables do not apply.
-        logs = read_file(path, Selection(time="timestamp") if prefix else selection)
+        logs = _read_topic(path) if prefix else read_file(path, selection)
         group = exports.setdefault((path.parent, prefix), []) if prefix else files
         group.append((_source(path), logs))
     for (_, prefix), topics in exports.items():
         log = log_of_exports(prefix, [logs[0] for _, logs in topics])
+        if not log.signals:
+            raise InputError(f"{log.name} holds no samples. Run ulog2csv again.")
         files.append((_joint_source(log.name, topics), [log]))
     if not files:
         raise InputError("Give at least one log.")
     return _joined(files, selection)
 
 
-def _in_folder(folder: Path) -> list[Path]:
-    paths = sorted(folder.glob("*.csv"))
+def _read_topic(path: Path) -> list[Log]:
+    """One of ulog2csv's files. Among so many, one without numbers is no reason to stop."""
+    try:
+        return read_file(path, Selection(time="timestamp", time_unit="us"))
+    except InputError:
+        if not os.access(path, os.R_OK):
+            raise
+        return [Log(path.name, "table", (), notes=(f"Skipped {path.name}: it holds no table.",))]
+
+
+def _expanded(path: Path) -> list[Path]:
+    """A folder stands for the CSV files in it."""
+    try:
+        paths = sorted(filter(Path.is_file, path.glob("*.csv"))) if path.is_dir() else [path]
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     if not paths:
-        raise InputError(f"{folder} is a folder without CSV files. Give the log itself.")
+        raise InputError(f"{path} is a folder without CSV files. Give the log itself.")
     return paths
 
 

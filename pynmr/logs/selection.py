@@ -11,7 +11,7 @@ from pynmr.errors import InputError
 AXES = ("roll", "pitch", "yaw")
 STACKS = ("px4", "ardupilot", "betaflight", "crazyflie")
 COMMAND_BETWEEN = ("held", "smooth")
-TIME_UNITS = ("s", "ms", "us", "ns", "min", "h")
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "day")
 DECIMAL_MARKS = ("point", "comma")
 
 Name = str | int  # a signal's name, or a table's column counted from 1

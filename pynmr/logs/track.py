@@ -30,8 +30,11 @@ class Track:
         return self.time[self.runs]
 
 
-def clean(time: Array, values: Array, names: Sequence[str]) -> Track | None:
-    """Make a track of raw samples, or return None if fewer than two are usable."""
+def clean(time: Array, values: Array, names: Sequence[str], exact: bool) -> Track | None:
+    """Make a track of raw samples, or return None if fewer than two are usable.
+
+    `exact` says that the stamps are known to be the instants of sampling.
+    """
     label, notes = ", ".join(names), []
     rows, ordered, restarts = stamps.straighten(time)
     if restarts:
@@ -63,6 +66,7 @@ def clean(time: Array, values: Array, names: Sequence[str]) -> Track | None:
     time, values = time[finite], values[finite]
     gaps = lost | (np.diff(time) > longest)
     single = gaps & (np.diff(time) < longest + step)
+    single &= np.convolve(gaps, np.ones(21))[10:-10] < 20  # else the rate itself has halved
     if _useful(gaps) < 0.8 * _useful(gaps & ~single):
         at = np.flatnonzero(single) + 1
         middles = (time[at - 1] + time[at]) / 2
@@ -74,7 +78,9 @@ def clean(time: Array, values: Array, names: Sequence[str]) -> Track | None:
         )
     cuts = np.flatnonzero(gaps)
     runs = np.column_stack([np.r_[0, cuts + 1], np.r_[cuts, len(time) - 1]])
-    even = _is_even(time, values, step, gaps)
+    stretch = np.where(gaps, 0.0, np.diff(time) / step - 1)
+    steady = np.abs(stretch).max() < 0.02 or len(time) < 10
+    even = steady or (not exact and _only_stamps_jitter(stretch, values, gaps))
     return Track(time, values, step, runs, even, restarts, tuple(notes))
 
 
@@ -88,14 +94,11 @@ def _useful(gaps: np.ndarray) -> int:
     return int(lengths[lengths >= min(_USEFUL_RUN, len(gaps) // 4)].sum())
 
 
-def _is_even(time: Array, values: Array, step: float, gaps: np.ndarray) -> bool:
-    """Whether the stamps are even, or only they jitter while the sampling is steady.
+def _only_stamps_jitter(stretch: Array, values: Array, gaps: np.ndarray) -> bool:
+    """Whether the sampling was steady, although each step is longer by the share `stretch`.
 
     Where the sampling itself jitters, a longer step shows as a larger change of the signal.
     """
-    stretch = np.where(gaps, 0.0, np.diff(time) / step - 1)
-    if np.abs(stretch).max() < 0.02 or len(time) < 10:
-        return True
     blocks = stretch[: len(stretch) // 100 * 100].reshape(-1, 100).mean(axis=1)
     if np.abs(blocks).max(initial=0) > 0.05:  # the rate itself changes
         return False
@@ -105,4 +108,6 @@ def _is_even(time: Array, values: Array, step: float, gaps: np.ndarray) -> bool:
     seen = np.diff(change, 2, axis=0)[inside]
     expected = pace * np.diff(stretch, 2)[inside, None]
     weight = 1 / np.maximum(np.sum(seen**2, axis=0), 1e-300)
-    return bool(np.sum(weight * seen * expected) <= 0.5 * np.sum(weight * expected**2))
+    agreement = weight * seen * expected
+    by_chance = 4 * np.sqrt(np.sum(agreement**2))
+    return bool(agreement.sum() <= max(by_chance, 0.5 * np.sum(weight * expected**2)))

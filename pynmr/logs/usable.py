@@ -39,7 +39,8 @@ def chosen_recordings(logs: Sequence[Log], selection: Selection) -> list[Log]:
 
 def usable_time(log: Log, selection: Selection, extent: Array) -> tuple[Array, list[str]]:
     """The part of `extent` to learn from, and a note on each kind of stretch left out."""
-    usable, notes = extent, []
+    notes: list[str] = []
+    removals: dict[str, Array] = {}
     if log.stack:
         axis = AXES.index(selection.axis) if selection.axis else None
         flying = STACK[log.stack].flying(log, axis)
@@ -53,8 +54,6 @@ def usable_time(log: Log, selection: Selection, extent: Array) -> tuple[Array, l
             raise InadequateData("flight", f"{log.name} holds no time in the air.", _FLY)
         notes += flying.notes
         removals = {"on or near the ground": spans.complement(usable), **flying.excluded}
-    else:
-        removals = {}
     windows = spans.union(selection.windows) if selection.windows else spans.ALWAYS
     usable = spans.intersection(extent, windows)
     for reason, removed in removals.items():

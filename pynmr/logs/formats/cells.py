@@ -6,6 +6,7 @@ import contextlib
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from pynmr.errors import InputError
@@ -13,6 +14,7 @@ from pynmr.errors import InputError
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _SIGNS = str.maketrans("−–‑", "---", "\"'’=\u200b\u200e\u200f\ufeff\x00\x1a")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,\s])\d{3})(?:\1\d{3})*")
+_NEGATIVE = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")  # as accountants write it
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?:(.*?\d)(?:[T_-]|,?\s+)|\d+ days? )??(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)\s*([AP]M)?\s*"
@@ -21,8 +23,12 @@ _STAMP = re.compile(
 )
 
 
+def _tidied(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip().casefold()
+
+
 def is_missing(cell: str) -> bool:
-    return cell.translate(_SIGNS).strip().casefold() in _MISSING
+    return _tidied(cell) in _MISSING
 
 
 def number(cell: str, mark: str = ".") -> float:
@@ -32,7 +38,7 @@ def number(cell: str, mark: str = ".") -> float:
             return float(cell)
         except ValueError:
             pass
-    text = cell.translate(_SIGNS).strip().casefold()
+    text = _NEGATIVE.sub(r"-\1\2", _tidied(cell))
     whole, _, fraction = text.partition(mark)
     if grouped := _GROUPED.fullmatch(whole):
         whole = whole.replace(grouped[1], "")
@@ -59,7 +65,7 @@ def decimal_mark(cells: Iterable[str], origin: str) -> str:
     """The decimal mark that these numbers show."""
     votes, doubtful = {".": 0, ",": 0}, ""
     for cell in cells:
-        text = cell.translate(_SIGNS).strip()
+        text = _tidied(cell).strip("()-")
         marks = re.findall("[.,]", text)
         if not marks:
             continue

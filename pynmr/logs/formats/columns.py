@@ -15,7 +15,7 @@ from pynmr.linear import Array
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import matches, plain, unknown
 from pynmr.logs.period import period_of
-from pynmr.logs.selection import Selection
+from pynmr.logs.selection import TIME_UNITS, Selection
 from pynmr.logs.stamps import typical_step
 
 _PER_SECOND = {
@@ -27,6 +27,7 @@ _PER_SECOND = {
         1e9: "ns nsec nanos nanosecond nanoseconds",
         1 / 60: "min mins minute minutes",
         1 / 3600: "h hr hrs hour hours",
+        1 / 86400: "day days",
     }.items()
     for spelling in spellings.split()
 }
@@ -35,7 +36,7 @@ _WORDS = (
     "(?:sim|run|log|rel|relative|sample|unix|epoch|utc)time|tout|times|zeit|temps|tiempo|tempo"
 )
 _TIME_NAME = re.compile(
-    rf"(?:{_WORDS})(?:in)?({'|'.join(_PER_SECOND)})?|t(ms|us|μs|ns|sec|)|(millis|micros|seconds)"
+    rf"(?:{_WORDS})(?:in|[/,.:])?({'|'.join(_PER_SECOND)})?|t(ms|us|μs|ns|sec|)|(millis|micros|seconds)"
 )
 
 
@@ -45,6 +46,10 @@ class Column:
     values: NDArray[Any]
     unit: str = ""
     dates: bool = False  # read from date stamps, into seconds
+
+
+def is_time_name(name: str) -> bool:
+    return _TIME_NAME.fullmatch(plain(name)) is not None
 
 
 def time_column(columns: Sequence[Column], selection: Selection, origin: str) -> Column | None:
@@ -59,7 +64,7 @@ def time_column(columns: Sequence[Column], selection: Selection, origin: str) ->
     candidates = [
         column
         for column in columns
-        if (column.dates or _TIME_NAME.fullmatch(plain(column.name)) or _is_t_in_seconds(column))
+        if (column.dates or is_time_name(column.name) or _is_t_in_seconds(column))
         and column.name not in taken
     ]
     if len(candidates) > 1 or (candidates and plain(candidates[0].name) == "t"):
@@ -79,7 +84,9 @@ def clocked(
 
     Doubt about the time becomes each signal's fault, so that it stops only those who use them.
     """
-    time, fault, notes = np.arange(len(columns[0].values)) * (selection.dt or np.nan), "", []
+    time: Array = np.arange(len(columns[0].values), dtype=float) * (selection.dt or np.nan)
+    notes: list[str] = []
+    fault = ""
     try:
         if clock is not None:
             time, notes = _seconds(clock, selection, origin)
@@ -130,7 +137,7 @@ def _seconds(clock: Column, selection: Selection, origin: str) -> tuple[Array, l
     step = typical_step(stamps[np.isfinite(stamps)])
     if np.isnan(step):
         if selection.dt or len(stamps) < 2:
-            return np.arange(len(stamps)) * (selection.dt or 1.0), []
+            return np.arange(len(stamps), dtype=float) * (selection.dt or 1.0), []
         raise InputError(
             f"The column {clock.name} of {origin} holds no times that advance. Give the sample "
             "period with --dt, or another column with --time."
@@ -140,7 +147,7 @@ def _seconds(clock: Column, selection: Selection, origin: str) -> tuple[Array, l
     whole = bool(np.all(stamps == np.rint(stamps), where=np.isfinite(stamps)))
     if selection.dt:
         implied = period_of(stamps) / selection.dt
-        units = [per_second] if per_second else list(_PER_SECOND.values())
+        units = [per_second] if per_second else [1.0, 1e3, 1e6, 1e9]
         fitting = next((unit for unit in units if abs(implied / unit - 1) < 0.02), None)
         if fitting is None and (per_second or not whole):
             raise InputError(
@@ -150,7 +157,7 @@ def _seconds(clock: Column, selection: Selection, origin: str) -> tuple[Array, l
             )
         per_second = fitting or implied
     elif per_second is None:
-        per_second = _evident_unit(clock, float(np.nanmedian(stamps)), step, whole, origin)
+        per_second = _evident_unit(clock, step, whole, selection, origin)
         if per_second != 1 or step >= 1:
             unit = next(name for name, count in _PER_SECOND.items() if count == per_second)
             notes.append(
@@ -160,17 +167,23 @@ def _seconds(clock: Column, selection: Selection, origin: str) -> tuple[Array, l
     return stamps / per_second, notes
 
 
-def _evident_unit(clock: Column, size: float, step: float, whole: bool, origin: str) -> float:
+def _evident_unit(
+    clock: Column, step: float, whole: bool, selection: Selection, origin: str
+) -> float:
     """Stamps per second for a column that does not say, where there is little doubt."""
     if not clock.unit:
+        size, rows = float(np.nanmedian(clock.values)), len(clock.values)
         for per_second in (1.0, 1e3, 1e6, 1e9):
             if 1e9 < size / per_second < 4e9 and step / per_second <= 60:  # Unix time
                 return per_second
-        ticks = "stamp" in plain(clock.name) and (whole or step >= 1)
-        if not ticks and (step < 100 or step in (120, 180, 300, 600, 900, 1800, 3600)):
+        named_ticks = "stamp" in plain(clock.name) and (whole or step >= 1)
+        too_slow = step >= 1 and step % 60 and (step >= 100 or step * rows > 86400)
+        unlike_loop = step >= 1 and step * (selection.rate or 0) > 100
+        serial_date = size > 2e4 and step < 9e-4 and abs(step * 1e6 - round(step * 1e6)) > 1e-3
+        if not (named_ticks or too_slow or unlike_loop or serial_date):
             return 1.0
     stated = f" in {clock.unit!r}" if clock.unit else ""
     raise InputError(
         f"The column {clock.name} of {origin} steps by {step:.6g}{stated}, and its unit is "
-        "unclear. Give --time-unit s, ms or us."
+        f"unclear. Give --time-unit, as one of {', '.join(TIME_UNITS)}."
     )

@@ -22,6 +22,7 @@ from pynmr.logs.selection import Selection
 MAGIC = b"\xa3\x95\x80"
 
 _HEAD = 3  # bytes before a message's fields
+_LONGEST_MESSAGE = 255
 _DESCRIPTIONS = ("FMT", "FMTU", "UNIT", "MULT", "PARM")
 _COORDINATE = "L"  # the format character of latitudes and longitudes
 
@@ -34,12 +35,25 @@ class _SoundFormats(dict[int, Any]):
             super().__setitem__(key, layout)
 
 
+class _Complaints(io.StringIO):
+    """Takes pymavlink's line for each damaged byte, and gives up on a file that is mostly those."""
+
+    def write(self, text: str) -> int:
+        if self.tell() > 30_000_000:
+            raise ValueError("about a megabyte of it makes no sense")
+        return super().write(text)
+
+
 def read_dataflash(path: Path, selection: Selection) -> list[Log]:
     module = require("pymavlink.DFReader", "ardupilot", f"Reading {path.name}, an ArduPilot log,")
+
+    content = path.read_bytes()
+    data, unpadded = np.frombuffer(content, np.uint8), len(content.rstrip(b"\x00\xff"))
 
     class Index(module.DFReader_binary):  # type: ignore[name-defined]
         def init_arrays(self, progress_callback: None = None) -> None:
             self.formats: _SoundFormats = _SoundFormats(self.formats)
+            self.data_len: int = min(self.data_len, unpadded + _LONGEST_MESSAGE)
             super().init_arrays()
 
         init_arrays_fast = init_arrays  # the compiled one ends the process on a damaged file
@@ -47,11 +61,10 @@ def read_dataflash(path: Path, selection: Selection) -> list[Log]:
         def init_clock(self) -> None:
             """Finding the date can take a pass over the whole file, and it is not needed."""
 
-    complaints = io.StringIO()
+    complaints = _Complaints()
     with contextlib.redirect_stdout(complaints), contextlib.redirect_stderr(complaints):
         index = Index(str(path))
     index.close()
-    data = np.fromfile(path, np.uint8)
     signals: list[Signal] = []
     parameters, end = {}, 0
     for number, layout in index.formats.items():

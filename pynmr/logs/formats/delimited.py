@@ -6,6 +6,7 @@ import codecs
 import functools
 import io
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,7 +23,9 @@ from pynmr.logs.formats.table import log_of_table
 from pynmr.logs.log import Log
 from pynmr.logs.selection import Selection
 
-_HEAD_LINES, _HEAD_BYTES = 500, 1 << 20
+_HEAD_LINES, _HEAD_CHUNKS = 600, 4  # examined for the layout, and for the decimal mark
+_LONGEST_LINE = 1 << 18
+_BROKEN_CELL = re.compile(r'"(?<![^,;\t\n]")[^"\n]*(?:\n[^"\n]*){1,5}"(?![^,;\t\n])')
 _CHUNK_BYTES = 1 << 17  # an odd cell sends only its own chunk down the slow path
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -56,14 +59,14 @@ def read_delimited(path: Path, selection: Selection) -> list[Log]:
     with path.open("rb") as raw:
         encoding = text_encoding(raw.read(1 << 16))
         raw.seek(0)
-        stream = io.TextIOWrapper(raw, encoding, errors="replace")
-        lines = stream.read(_HEAD_BYTES).split("\n")
-        layout = find_layout(lines[:_HEAD_LINES] if len(lines) > _HEAD_LINES else lines, path.name)
-        mark = _decimal_mark(layout, lines[layout.first_row : -1], selection, path.name)
+        chunks = _chunks(io.TextIOWrapper(raw, encoding, errors="replace"))
+        head = list(itertools.chain(*itertools.islice(chunks, _HEAD_CHUNKS)))
+        layout = find_layout(head[:_HEAD_LINES], path.name)
+        del head[: layout.first_row]
+        mark = _decimal_mark(layout, head, selection, path.name)
         parsers = _parsers(layout, mark)
-        stream.seek(0)
         blocks, misfits = [], 0
-        for chunk in _chunks(stream, layout.first_row):
+        for chunk in itertools.chain([head], chunks):
             block = _parse_quickly(chunk, layout, mark, parsers)
             if block is None:
                 block, count = _parse_carefully(chunk, layout, parsers)
@@ -75,7 +78,7 @@ def read_delimited(path: Path, selection: Selection) -> list[Log]:
             f"In {path.name}, {misfits:,} of {rows:,} rows do not have the {len(parsers)} cells "
             "of the others. Export it again, with one separator that no cell contains."
         )
-    columns = []
+    columns: list[Column] = []
     for index, (name, unit) in enumerate(zip(layout.names, layout.units, strict=True)):
         values = np.concatenate([block[:, index] for block in blocks])
         dates = isinstance(parsers[index], cells.StampReader)
@@ -104,18 +107,20 @@ def _parsers(layout: Layout, mark: str) -> list[Parser]:
     return parsers
 
 
-def _chunks(stream: TextIO, skip: int) -> Iterator[list[str]]:
-    for _ in range(skip):
-        stream.readline()
+def _chunks(stream: TextIO) -> Iterator[list[str]]:
+    """Whole lines, many at a time. A line break within a quoted cell becomes a space."""
     while text := stream.read(_CHUNK_BYTES):
-        yield (text + stream.readline(_HEAD_BYTES)).split("\n")
+        text += stream.readline(_LONGEST_LINE)
+        if '"' in text:
+            text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " "), text)
+        yield text.removesuffix("\n").split("\n")
 
 
 def _parse_quickly(
     lines: list[str], layout: Layout, mark: str, parsers: list[Parser]
 ) -> Array | None:
     """The chunk through NumPy's compiled reader, or None if anything in it is irregular."""
-    odd = {
+    odd: dict[int | str, Parser] = {
         index: parser
         for index, (cell, parser) in enumerate(zip(layout.rows[0], parsers, strict=False))
         if not cells.is_number(cell) or cell.strip().isalpha()

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from pynmr.errors import InputError
 from pynmr.logs.formats.cells import is_missing, is_number, is_stamp
+from pynmr.logs.formats.columns import is_time_name
 from pynmr.logs.log import MAX_COLUMNS
 from pynmr.logs.names import plain, printable, split_unit
 
@@ -67,7 +68,9 @@ def find_layout(lines: Sequence[str], origin: str) -> Layout:
     if start is None:
         raise _no_table(origin)
     # Damaged rows may lie between the header and the first sound ones.
-    while start and sum(map(_is_value, rows[start - 1])) > max(1, words(rows[start - 1])):
+    while start and sum(map(_is_value, row := rows[start - 1])) > max(1, words(row)):
+        if words(row) and _gives_units(row):
+            break
         start -= 1
     above = [_heading(line, separator, width) for line in lines[: filled[start]]]
     names, units = _header([row for row in above if any(row)], measured)
@@ -129,6 +132,11 @@ def _heading(line: str, separator: str | None, width: int) -> list[str]:
     return [printable(cell).strip("\"'").strip() for cell in cells]
 
 
+def _gives_units(row: list[str]) -> bool:
+    cells = [plain(cell) for cell in row if cell.strip()]
+    return sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells) / 2
+
+
 def _header(rows: Sequence[list[str]], measured: Sequence[int]) -> tuple[list[str], list[str]]:
     """Names and units from the lines above the numbers, among which there may be titles."""
 
@@ -136,18 +144,18 @@ def _header(rows: Sequence[list[str]], measured: Sequence[int]) -> tuple[list[st
         named = sum(k < len(row) and bool(row[k]) and not _is_value(row[k]) for k in measured)
         return len(row) > max(measured) and named >= max(min(2, len(measured)), len(measured) / 2)
 
-    def gives_units(row: list[str]) -> bool:
-        cells = [plain(cell) for cell in row if cell]
-        return sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells) >= len(cells) / 2
+    def has_time(row: list[str]) -> bool:
+        return any(is_time_name(split_unit(cell)[0]) for cell in row)
 
     full = [index for index, row in enumerate(rows) if names_columns(row)]
     if not full:
         return [], []
     index = full[-1]
-    if index - 1 in full and gives_units(rows[index]):
-        index -= 1
+    if index - 1 in full:  # names over units, or a title over names
+        upper, lower = rows[index - 1], rows[index]
+        index -= _gives_units(lower) or (has_time(upper) and not has_time(lower))
     names, units = map(list, zip(*map(split_unit, rows[index]), strict=True))
-    if rows[index + 1 :] and gives_units(rows[index + 1]):
+    if rows[index + 1 :] and (index + 1 in full or _gives_units(rows[index + 1])):
         for column, cell in enumerate(rows[index + 1][: len(units)]):
             units[column] = units[column] or cell.strip("()[] ")
     return names, [unit if unit != "-" else "" for unit in units]

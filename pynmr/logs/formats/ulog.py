@@ -19,9 +19,11 @@ from pynmr.logs.selection import Selection
 
 MAGIC = b"ULog\x01\x12\x35"
 
+_FIRST_KIND = 18  # the byte that gives the first message's type
+_LONGEST_MESSAGE = 1 << 16
 _EXPORT = re.compile(r"(.+)_(\d+)\.csv", re.IGNORECASE)
 _FAMILIAR_TOPIC = re.compile(
-    r"(.*_)(vehicle_(torque_setpoint|angular_velocity|rates_setpoint|attitude|status)|"
+    r"(.*_)(vehicle_(torque_setpoint|angular_velocity|rates_setpoint|attitude)|"
     r"actuator_(controls_0|armed|outputs|motors)|sensor_combined)_\d+\.csv"
 )
 
@@ -29,7 +31,12 @@ _FAMILIAR_TOPIC = re.compile(
 def read_ulog(path: Path, selection: Selection) -> list[Log]:
     from pyulog import ULog
 
-    with path.open("rb") as stream, contextlib.redirect_stdout(io.StringIO()):
+    data = path.read_bytes()
+    if data[_FIRST_KIND : _FIRST_KIND + 1] not in b"BFIMP":
+        raise ValueError("its definitions are missing")
+    # A card that lost power pads the file, and pyulog would search that byte by byte.
+    stream = io.BytesIO(data[: len(data.rstrip(b"\x00\xff")) + _LONGEST_MESSAGE])
+    with contextlib.redirect_stdout(io.StringIO()):
         ulog = ULog(stream)
     signals = tuple(
         signal

@@ -66,6 +66,10 @@ def _rate_loop(log: Log, axis: int) -> RateLoop:
         gain = np.nansum(stick.floats() * gyro.values) / power
         setpoint = in_unit(stick, BETAFLIGHT.rate_unit, gain)
         notes.append(f"The log has no setpoint, so the stick stands in: {gain:.3g} × {stick.name}.")
+    if not log.parameters:
+        notes.append(
+            f"A decoded table has no settings: the PID sum is taken as limited to ±{limit:g}."
+        )
     return RateLoop(command, gyro, setpoint, limit, tuple(notes))
 
 

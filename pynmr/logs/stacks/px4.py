@@ -114,4 +114,5 @@ PX4 = Stack(
     rate_loop=_rate_loop,
     flying=_flying,
     loop_period=_loop_period,
+    exact_stamps=True,
 )

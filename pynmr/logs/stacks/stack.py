@@ -39,6 +39,7 @@ class Stack:
     rate_loop: Callable[[Log, int], RateLoop]  # the axis counts from 0 for roll
     flying: Callable[[Log, int | None], Flying]
     loop_period: Callable[[Log], float | None]  # None if the log does not say
+    exact_stamps: bool = False  # the sensor's own time, not that of logging
 
 
 def in_unit(signal: Signal | None, unit: str, scale: float = 1.0) -> Signal | None:

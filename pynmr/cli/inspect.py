@@ -1,0 +1,170 @@
+"""`pynmr inspect`: what a log holds, and whether a controller can be learned from it."""
+
+from __future__ import annotations
+
+import shlex
+import textwrap
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from pynmr.assessment.verdict import Refusal
+from pynmr.cli.log_options import flags, log_options
+from pynmr.dataset import Dataset
+from pynmr.errors import InadequateData, InputError
+from pynmr.logs import spans
+from pynmr.logs.assemble import File, assemble
+from pynmr.logs.load import read_sources
+from pynmr.logs.log import Log
+from pynmr.logs.selection import AXES, Selection
+from pynmr.logs.survey import Clock, best_windows, clocks, guess_roles
+from pynmr.logs.usable import flights
+from pynmr.pipeline import learn_dataset
+
+_WIDTH = 100
+
+
+@click.command("inspect")
+@log_options
+@click.option("--all-signals", is_flag=True, help="List every field of every topic.")
+def command(logs: tuple[Path, ...], selection: Selection, all_signals: bool) -> None:
+    """Show a log's signals, rates, gaps and flights, and try learning from it.
+
+    Tries each axis of a flight log, or the signals named as for `learn`, and prints the `learn`
+    command for those that work. Writes nothing.
+    """
+    files = read_sources(logs, selection)
+    recordings = [log for _, each in files for log in each]
+    listed: list[str] = []
+    for log in recordings:
+        names = [signal.name for signal in log.signals]
+        _describe(log, all_signals, repeated=names == listed and log.flight is not None)
+        listed = names
+    first = recordings[0]
+    if selection.command or selection.measurement or (selection.axis and first.stack):
+        _try(selection.axis or "Selected signals", logs, files, selection, strict=True)
+    elif first.stack:
+        for axis in AXES:
+            _try(axis, logs, files, replace(selection, axis=axis))
+    elif guess := guess_roles(first, selection):
+        roles = f"{', '.join(map(str, guess.command))} → {', '.join(map(str, guess.measurement))}"
+        _try(f"{roles} (a guess: -u and -y choose others)", logs, files, guess)
+    else:
+        click.echo("\nName the command with -u and the measurement with -y to get a verdict. Then:")
+        _suggest(logs, replace(selection, command=("COMMAND",), measurement=("MEASUREMENT",)))
+
+
+def _say(text: str, indent: str = "  ") -> None:
+    wrapper = textwrap.TextWrapper(_WIDTH, indent, indent + "  ", break_on_hyphens=False)
+    click.echo(wrapper.fill(text))
+
+
+def _describe(log: Log, all_signals: bool, repeated: bool) -> None:
+    click.echo(f"{log.name}{f', flight {log.flight}' if log.flight else ''}: {log.kind}")
+    groups = clocks(log)
+    for clock in groups:
+        prefix, names = _names(clock, numbered=len(groups) == 1 and not log.stack)
+        text = f"{prefix}{_timing(clock, brief=len(groups) > 1)}"
+        if repeated:
+            _say(text)
+        elif all_signals or len(groups) == 1:
+            _say(f"{text}: {names}")
+        else:
+            click.echo("  " + textwrap.shorten(f"{text}: {names}", _WIDTH - 2, placeholder=" ..."))
+    extent = spans.union(*(clock.extent for clock in groups))
+    if len(groups) > 1:
+        hint = "" if all_signals else " --all-signals lists every signal."
+        _say(f"Covers {spans.describe(extent) or 'no stated time'}.{hint}")
+    faults = dict.fromkeys(signal.fault for signal in log.signals if signal.fault)
+    for note in (*log.notes, *faults):
+        _say(note)
+    if log.stack:
+        airborne = flights(log).clip(extent[0, 0], extent[-1, 1]) if len(extent) else spans.NEVER
+        for number, span in enumerate(airborne, 1):
+            label = "Airborne" if log.flight else f"Flight {number}"
+            _say(f"{label}: {spans.describe(span[None])}")
+        if not len(airborne):
+            _say("No flight.")
+
+
+def _names(clock: Clock, numbered: bool) -> tuple[str, str]:
+    """The topic that the signals share, if any, and the rest of their names."""
+    topic = clock.signals[0].name.partition(".")[0] + "."
+    shared = not numbered and all(signal.name.startswith(topic) for signal in clock.signals)
+    names = (
+        f"{number}: " * numbered
+        + signal.name.removeprefix(topic * shared)
+        + f" ({signal.unit})" * bool(signal.unit)
+        for number, signal in enumerate(clock.signals, 1)
+    )
+    return f"{topic}* " * shared, ", ".join(names)
+
+
+def _timing(clock: Clock, brief: bool) -> str:
+    count = len(clock.signals[0].values)
+    samples = f"{count:,} sample{'s' * (count != 1)}"
+    if not len(clock.extent):
+        return samples
+    gaps = f"{len(clock.gaps) or 'no'} gap{'s' * (len(clock.gaps) != 1)}"
+    rate = f"{1 / clock.period:.4g} Hz"
+    if brief:
+        return f"{rate}, {gaps}" if len(clock.gaps) else rate
+    where = f" ({spans.describe(clock.gaps)})" if len(clock.gaps) else ""
+    return f"{samples} at {rate}, {spans.describe(clock.extent)}, {gaps}{where}. Signals"
+
+
+def _try(
+    title: str,
+    logs: Sequence[Path],
+    files: Sequence[File],
+    selection: Selection,
+    strict: bool = False,
+) -> None:
+    """Print the verdict of learning. Only a choice that the user made can be a usage error."""
+    click.secho(f"\n{title}", bold=True)
+    try:
+        dataset = assemble(files, selection)
+    except InadequateData as refusal:
+        _say(f"Cannot support learning: {refusal}")
+        return
+    except InputError as error:
+        if strict:
+            raise
+        _say(f"No verdict yet: {error}")
+        _suggest(logs, selection)
+        return
+    signals = (dataset.commands, dataset.measurements)
+    roles = " → ".join(", ".join(channel.name for channel in role) for role in signals)
+    _say(f"{roles}: {dataset.samples * dataset.dt:.1f} s usable at {1 / dataset.dt:.4g} Hz")
+    for note in dataset.notes:
+        _say(note)
+    windows = best_windows(dataset)
+    _say(f"Best windows: {spans.describe(windows) or 'none, as nothing moves'}")
+    supported, verdict = _verdict(dataset)
+    partial = 0 < spans.duration(windows) < 0.8 * dataset.samples * dataset.dt
+    if not supported and partial and not selection.windows and len(dataset.overview) == 1:
+        narrowed = replace(selection, windows=tuple(map(tuple, windows.round(3).tolist())))
+        supported, second = _verdict(assemble(files, narrowed))
+        if supported:
+            selection, verdict = narrowed, f"{second} Only the best windows do."
+    _say(verdict)
+    if supported:
+        _suggest(logs, selection)
+
+
+def _verdict(dataset: Dataset) -> tuple[bool, str]:
+    try:
+        assessment = learn_dataset(dataset).assessment
+    except Refusal as refusal:
+        return False, f"Cannot support learning: {refusal}"
+    band = ": informative from {:.3g} to {:.3g} Hz".format(*assessment.band_hz or (0, 0))
+    warnings = [finding.text for finding in assessment.findings if finding.status == "warning"]
+    return True, " ".join([f"Supports learning{band if assessment.band_hz else ''}.", *warnings])
+
+
+def _suggest(logs: Sequence[Path], selection: Selection) -> None:
+    paths = [f"./{path}" if str(path).startswith("-") else str(path) for path in logs]
+    output = f"{selection.axis or 'controller'}.json"
+    click.echo("  " + shlex.join(["pynmr", "learn", *paths, *flags(selection), "-o", output]))
