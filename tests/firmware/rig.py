@@ -30,6 +30,7 @@ class Facts:
     full_command: float
     command_unit: str
     mixer_signs: tuple  # which way a positive mixer input turns the gyro
+    motor_torques: tuple  # on each gyro axis, of each motor, as shares of a full command
     target_signs: tuple  # a rate target's sign against the gyro
     commands: tuple
     gyros: tuple
@@ -37,12 +38,18 @@ class Facts:
 
 FACTS = {
     "ardupilot": Facts(
-        *(400, 400, 1, 1, "normalized", (1, 1, 1), (1, 1, 1)),
+        *(400, 400, 1, 1, "normalized"),
+        mixer_signs=(1, 1, 1),
+        motor_torques=((-0.5, -0.5, 0.5, 0.5), (0.5, -0.5, -0.5, 0.5), (0.5, -0.5, 0.5, -0.5)),
+        target_signs=(1, 1, 1),
         commands=("RATE.ROut", "RATE.POut", "RATE.YOut"),
         gyros=("RATE.R", "RATE.P", "RATE.Y"),
     ),
     "crazyflie": Facts(
-        *(1000, 500, DEGREES, 32767, "counts", (1, -1, -1), (1, -1, 1)),
+        *(1000, 500, DEGREES, 32767, "counts"),
+        mixer_signs=(1, -1, -1),
+        motor_torques=((-1, -1, 1, 1), (-1, 1, 1, -1), (-0.5, 0.5, -0.5, 0.5)),
+        target_signs=(1, -1, 1),
         commands=("controller.cmd_roll", "controller.cmd_pitch", "controller.cmd_yaw"),
         gyros=("gyro.x", "gyro.y", "gyro.z"),
     ),
@@ -110,10 +117,12 @@ def _is_gcc():
 class Signals(ctypes.Structure):
     _fields_ = [
         *((name, ctypes.c_float * 3) for name in ("target", "gyro")),
-        ("feedforward", ctypes.c_float),
-        *((name, ctypes.c_int) for name in ("axes", "motors_running", "airborne", "saturated")),
+        *((name, ctypes.c_float) for name in ("throttle", "feedforward")),
+        *((name, ctypes.c_int) for name in ("axes", "motors_running", "airborne")),
         *((name, ctypes.c_int) for name in ("loop_hz", "rate_thread")),
-        *((name, ctypes.c_float * 3) for name in ("mixer", "logged", "stock_integral")),
+        ("mixer", ctypes.c_float * 3),
+        ("motors", ctypes.c_float * 4),
+        *((name, ctypes.c_float * 3) for name in ("logged", "stock_integral")),
         ("message", ctypes.c_char * 64),
     ]
 
@@ -133,26 +142,24 @@ class Vehicle:
     def __init__(self, library, firmware, copy):
         self.facts = FACTS[firmware]
         self._firmware = ctypes.CDLL(str(shutil.copy(library, copy)))  # with statics of its own
-        self.io = Signals(motors_running=1, airborne=1, loop_hz=self.facts.tick_hz)
+        self.io = Signals(throttle=0.5, motors_running=1, airborne=1, loop_hz=self.facts.tick_hz)
         self._plant = sampled(MULTIROTOR, 1 / self.facts.tick_hz)
         self._state = np.zeros((3, 3))
         assert self._firmware.rig_boot(ctypes.byref(self.io))
         self.fly(0.3)
 
-    def fly(self, seconds, target=0.0, *, load=0.0, authority=1.0, gyro_error=0.0, stuck=False):
-        """`authority` is the share of full range beyond which the mixer saturates."""
+    def fly(self, seconds, target=0.0, *, load=0.0, gyro_error=0.0, stuck=False):
         facts, io, ticks = self.facts, self.io, round(seconds * self.facts.tick_hz)
         targets = np.broadcast_to(target, (ticks, 3)) * facts.target_signs * facts.per_radian
         errors, trace = np.broadcast_to(gyro_error, (ticks, 3)), np.empty((3, ticks, 3))
+        torques = np.array(facts.motor_torques)
         for tick in range(ticks):
             rate = self._state[2]
             io.target[:], io.gyro[:] = targets[tick], (rate + errors[tick]) * facts.per_radian
             self._firmware.rig_tick(ctypes.byref(io))
             trace[:, tick] = rate, io.mixer[:], io.logged[:]
             trace[1:, tick] /= facts.full_command
-            applied = trace[1, tick].clip(-authority, authority)
-            io.saturated = bool((applied != trace[1, tick]).any())
             if not stuck:
-                torque = applied * facts.mixer_signs + load
+                torque = torques @ io.motors[:] + load
                 self._state = self._plant.a @ self._state + self._plant.b * torque
         return Trace(*trace)

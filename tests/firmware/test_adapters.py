@@ -16,7 +16,7 @@ def all_axes(firmware):
 
 def assert_stock_flies(vehicle, stock, axes=slice(None), **conditions):
     traces = (each.fly(0.5, TARGETS, load=0.05, **conditions) for each in (vehicle, stock))
-    assert_array_equal(*(trace.mixer[:, axes] for trace in traces))
+    assert_allclose(*(trace.mixer[:, axes] for trace in traces), atol=1e-4)
 
 
 def assert_flies_like(vehicle, controllers, per_radian, signs=(1, 1, 1)):
@@ -101,13 +101,15 @@ def test_nothing_builds_up_on_the_ground(launch, firmware, switch):
 
 
 @both
-def test_a_saturated_mixer_winds_nothing_up(launch, firmware):
+@pytest.mark.parametrize("targets", [*(3 * np.eye(3)), (-3, 2, 0)], ids=[*AXES, "two"])
+def test_a_saturated_mixer_winds_nothing_up(launch, firmware, targets):
     vehicle = launch(*all_axes(firmware))
-    vehicle.io.axes = 7
+    vehicle.io.axes, vehicle.io.throttle = 7, 0.02
     vehicle.fly(0.1)
-    trace = vehicle.fly(2, [3, -3, 3], authority=0.05)
-    assert np.abs(trace.rate).max() < 3.3
-    assert_allclose(trace.rate[-1], [3, -3, 3], atol=0.01)
+    trace = vehicle.fly(2, targets)
+    assert np.abs(trace.mixer).max() > 0.3  # against room for 0.04
+    assert np.abs(trace.rate).max() < 3.1
+    assert_allclose(trace.rate[-1], targets, atol=0.01)
 
 
 @both

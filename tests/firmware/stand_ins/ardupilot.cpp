@@ -24,6 +24,7 @@ AP_Motors::SpoolState AP_MotorsMulticopter::get_spool_state() const
 {
     return now->motors_running ? SpoolState::THROTTLE_UNLIMITED : SpoolState::GROUND_IDLE;
 }
+float AP_MotorsMulticopter::get_throttle_out() const { return now->throttle; }
 uint16_t AP_Scheduler::get_loop_rate_hz() { return static_cast<uint16_t>(now->loop_hz); }
 bool AP_Vehicle::get_likely_flying() const { return now->airborne != 0; }
 AP_Scheduler &AP::scheduler() { static AP_Scheduler one; return one; }
@@ -39,6 +40,23 @@ struct Frontend : AC_CustomControl {
         }
     }
 };
+
+// A quad in X that scales all three axes down until no motor is below zero.
+static void mix(rig_signals *signals)
+{
+    const float factors[4][3] = {{-1, 1, 1}, {-1, -1, -1}, {1, -1, 1}, {1, 1, -1}};
+    float offsets[4] = {}, scale = 1;
+    for (int motor = 0; motor < 4; motor++) {
+        for (int axis = 0; axis < 3; axis++) {
+            offsets[motor] += 0.5f * factors[motor][axis] * signals->mixer[axis];
+        }
+        scale = fminf(scale, signals->throttle / fmaxf(signals->throttle, -offsets[motor]));
+    }
+    for (int motor = 0; motor < 4; motor++) {
+        signals->motors[motor] = signals->throttle + scale * offsets[motor];
+    }
+    _motors->limit.roll = _motors->limit.pitch = _motors->limit.yaw = scale < 1;
+}
 
 int rig_boot(rig_signals *signals)
 {
@@ -58,7 +76,6 @@ void rig_tick(rig_signals *signals)
     was_on = on;
     _custom_controller_mask.value = static_cast<int8_t>(signals->axes);
     rate_thread.value = static_cast<int8_t>(signals->rate_thread);
-    _motors->limit.roll = _motors->limit.pitch = _motors->limit.yaw = signals->saturated != 0;
 
     for (int axis = 0; axis < 3; axis++) {
         const float error = signals->target[axis] - signals->gyro[axis];
@@ -81,4 +98,5 @@ void rig_tick(rig_signals *signals)
         signals->mixer[axis] = _motors->command[axis] + _motors->feedforward[axis];
         signals->logged[axis] = signals->mixer[axis];
     }
+    mix(signals);
 }

@@ -1,18 +1,24 @@
 // Just enough of ArduPilot's interface for the adapter. Every header that it includes leads here.
 #pragma once
 
+#include <math.h>
 #include <stdint.h>
 
 #define AP_CUSTOMCONTROL_ENABLED 1
+
+#define MAX fmaxf
+inline float constrain_float(float x, float low, float high) { return fminf(fmaxf(x, low), high); }
 
 enum { MAV_SEVERITY_ERROR, MAV_SEVERITY_WARNING };
 void send_text(int severity, const char *text);
 #define GCS_SEND_TEXT send_text
 
 struct Vector3f {
-    Vector3f(float a, float b, float c) : x(a), y(b), z(c) {}
+    Vector3f(float a = 0, float b = 0, float c = 0) : x(a), y(b), z(c) {}
     explicit Vector3f(const float *v) : x(v[0]), y(v[1]), z(v[2]) {}
     Vector3f operator+(const Vector3f &v) const { return {x + v.x, y + v.y, z + v.z}; }
+    Vector3f operator-(const Vector3f &v) const { return {x - v.x, y - v.y, z - v.z}; }
+    Vector3f operator*(float k) const { return {k * x, k * y, k * z}; }
     float x, y, z;
 };
 
@@ -37,6 +43,7 @@ struct AP_Motors {
 };
 struct AP_MotorsMulticopter : AP_Motors {
     SpoolState get_spool_state() const;
+    float get_throttle_out() const;
     float get_roll() const { return command[0]; }
     float get_pitch() const { return command[1]; }
     float get_yaw() const { return command[2]; }

@@ -11,8 +11,25 @@ static PidObject *const pids[3] = {&pidRollRate, &pidPitchRate, &pidYawRate};
 static rig_signals *now;
 
 void DEBUG_PRINT(const char *text) { snprintf(now->message, sizeof now->message, "%s", text); }
-uint32_t powerDistributionGetIdleThrust(void) { return 7000; }
-uint16_t motorsGetRatio(uint32_t motor) { return now->saturated && motor == 3 ? 7000 : 40000; }
+
+void powerDistribution(const control_t *control, motors_thrust_uncapped_t *wanted)
+{
+    const int factors[4][3] = {{-1, 1, 2}, {-1, -1, -2}, {1, -1, 2}, {1, 1, -2}};
+    for (int motor = 0; motor < 4; motor++) {
+        const int *f = factors[motor];
+        const int offset = (f[0] * control->roll + f[1] * control->pitch + f[2] * control->yaw) / 2;
+        wanted->list[motor] = (int32_t)control->thrust + offset;
+    }
+}
+
+/* The tests keep below full power, so only the floor clips. */
+bool powerDistributionCap(const motors_thrust_uncapped_t *wanted, motors_thrust_pwm_t *capped)
+{
+    for (int motor = 0; motor < 4; motor++) {
+        capped->list[motor] = (uint16_t)(wanted->list[motor] < 0 ? 0 : wanted->list[motor]);
+    }
+    return false;
+}
 
 logVarId_t logGetVarId(const char *group, const char *name)
 {
@@ -38,7 +55,7 @@ void controllerPid(control_t *control, const setpoint_t *setpoint, const sensorD
     const float signs[3] = {1.0f, 1.0f, -1.0f};
     int16_t *const outputs[3] = {&control->roll, &control->pitch, &control->yaw};
 
-    control->thrust = now->motors_running && now->airborne ? 40000.0f : 0.0f;
+    control->thrust = now->motors_running && now->airborne ? 65535.0f * now->throttle : 0.0f;
     for (int axis = 0; axis < 3; axis++) {
         PidObject *pid = pids[axis];
         if (control->thrust <= 0.0f) {
@@ -65,6 +82,8 @@ void rig_tick(rig_signals *signals)
     static control_t control;
     static sensorData_t sensors;
     static stabilizerStep_t step;
+    motors_thrust_uncapped_t wanted;
+    motors_thrust_pwm_t capped;
 
     *param_axes = (uint8_t)signals->axes;
     memcpy(&sensors.gyro, signals->gyro, sizeof sensors.gyro);
@@ -73,6 +92,11 @@ void rig_tick(rig_signals *signals)
     signals->mixer[0] = control.roll;
     signals->mixer[1] = control.pitch;
     signals->mixer[2] = control.yaw;
+    powerDistribution(&control, &wanted);
+    powerDistributionCap(&wanted, &capped);
+    for (int motor = 0; motor < 4; motor++) {
+        signals->motors[motor] = (float)capped.list[motor] / 65535.0f;
+    }
     for (int axis = 0; axis < 3; axis++) {
         signals->stock_integral[axis] = pids[axis]->integ;
     }

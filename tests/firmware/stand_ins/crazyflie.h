@@ -5,13 +5,15 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#define CONFIG_POWER_DISTRIBUTION_QUADROTOR 1
 #define RATE_MAIN_LOOP 1000
 #define RATE_DO_EXECUTE(hz, step) ((step) % (RATE_MAIN_LOOP / (hz)) == 0)
 #define STABILIZER_NR_OF_MOTORS 4
 
 typedef uint32_t stabilizerStep_t;
 typedef struct { int16_t roll, pitch, yaw; float thrust; } control_t;
-typedef struct { struct { float x, y, z; } gyro; uint64_t interruptTimestamp; } sensorData_t;
+typedef struct { float x, y, z; } Axis3f;
+typedef struct { Axis3f gyro; uint64_t interruptTimestamp; } sensorData_t;
 typedef struct setpoint setpoint_t;
 typedef struct state state_t;
 typedef struct { float desired, integ; } PidObject;
@@ -24,8 +26,11 @@ bool controllerPidTest(void);
 void controllerOutOfTreeInit(void);
 bool controllerOutOfTreeTest(void);
 
-uint16_t motorsGetRatio(uint32_t motor);
-uint32_t powerDistributionGetIdleThrust(void);
+typedef struct { int32_t list[4]; } motors_thrust_uncapped_t;
+typedef struct { uint16_t list[4]; } motors_thrust_pwm_t;
+void powerDistribution(const control_t *control, motors_thrust_uncapped_t *wanted);
+bool powerDistributionCap(const motors_thrust_uncapped_t *wanted, motors_thrust_pwm_t *capped);
+
 void DEBUG_PRINT(const char *text);
 
 typedef uint16_t logVarId_t;
