@@ -86,6 +86,7 @@ def _variants(problem):
         "PARSIM-K + LQG": [partial(subspace, method="PARSIM-K", horizon=h) for h in HORIZONS],
         "Paper's algorithm": [
             partial(methods.by_paper, r=r, poles=methods.counting_poles(order)),
+            partial(methods.by_paper, r=r, poles=5 * methods.counting_poles(order)),
             lambda log: methods.by_paper(log, r, problem.kalman_speeds(log)),
         ],
     }

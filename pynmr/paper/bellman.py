@@ -14,6 +14,7 @@ from pynmr.linear import Array
 from pynmr.paper.span import MORE_EXCITATION, Span
 from pynmr.paper.trajectory import DEGREE, Trajectory
 
+_ENTRIES = 2_000_000  # of I_ζζ
 _RANK_TOLERANCE = 1e-7
 _NEGLIGIBLE = 1e-10  # the same for products with ε, which are free of the data's errors
 
@@ -64,8 +65,9 @@ class Operator:
 
 def integrate(trajectory: Trajectory, span: Span, record: int, q: Array, stride: int) -> Equations:
     """The equations of one record, over intervals of `stride` steps, by Gauss's rule in each."""
-    # A spline is least accurate near its ends.
-    intervals = (trajectory.steps - 2 * DEGREE) // stride
+    usable = trajectory.steps - 2 * DEGREE  # a spline is least accurate near its ends
+    stride = min(max(stride, 1), usable)
+    intervals = usable // stride
     used = slice(DEGREE, DEGREE + intervals * stride)
 
     def sample(fraction: float) -> list[Array]:
@@ -85,9 +87,10 @@ def integrate(trajectory: Trajectory, span: Span, record: int, q: Array, stride:
     return Equations(zeta_zeta, on_value, cost)
 
 
-def enough_intervals(span: Span) -> int:
-    """Several equations for each unknown, and no fewer than the paper's example has."""
-    return max(500, 2 * (span.size + len(span.transients[0].whiten)) ** 2)
+def steps_per_interval(span: Span, steps: int) -> int:
+    """Short intervals cope best with errors in the data, so take as many as memory allows."""
+    width = span.size + len(span.transients[0].whiten)
+    return 1 + steps // max(_ENTRIES // width**2, 2 * width**2)
 
 
 def solve_for_z(records: Sequence[Equations], span: Span) -> Operator:
@@ -124,8 +127,9 @@ def solve_for_zeta(record: Equations, span: Span) -> Operator:
 
     matrix = np.zeros((len(pure), len(pure) + 1))
     matrix[~pure] = _solve(mixed - basis @ (basis.T @ mixed), right, _floor([record], span), rank)
-    # ε evolves by itself: the z block of O owes nothing to the rest of P, whatever the errors say.
-    matrix[np.ix_(inside, np.flatnonzero(~inside))] = 0
+    # Solving the z block by itself keeps errors in the other blocks out of K_z.
+    matrix[inside] = 0
+    matrix[np.ix_(inside, np.append(inside, True))] = solve_for_z([record], span).matrix
     matrix[pure] = (axes[:rank].T / sizes[:rank]) @ basis.T @ (right - mixed @ matrix[~pure])
     undetermined = np.zeros((len(axes) - rank, len(pure)))
     undetermined[:, pure] = axes[rank:]

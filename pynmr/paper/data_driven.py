@@ -12,13 +12,11 @@ from numpy.typing import ArrayLike
 from pynmr.errors import InadequateData, InputError
 from pynmr.linear import Array
 from pynmr.paper import arguments
-from pynmr.paper.bellman import Operator, enough_intervals, integrate, solve_for_z, solve_for_zeta
+from pynmr.paper.bellman import Operator, integrate, solve_for_z, solve_for_zeta, steps_per_interval
 from pynmr.paper.continuous_filter import ContinuousFilter
 from pynmr.paper.iteration import Schedule, Solution, iterate, refusing, suited_schedule
 from pynmr.paper.span import Span, blaming, follow
-from pynmr.paper.trajectory import Trajectory, require_length
-
-_MAX_INTERVALS = 20_000
+from pynmr.paper.trajectory import require_length
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +31,7 @@ class Learned:
     solution: Solution  # the iterates P_ζ and K_ζ
     gain_z: Array  # K̂_z, for u = −K̂_z vec(Z)
     rank: int  # of I_ζζ
+    misfit: float  # the share of y that ζ leaves unexplained; above about 1e-4 the gain is biased
     span_z: Array  # orthonormal columns: the values of vec(Z) that commands can reach
     span: Array  # orthonormal columns: the values that ζ took
     _undetermined: Array  # orthonormal quadratic forms on `span` that vanish on the data
@@ -69,8 +68,8 @@ def iterate_on_data(
     bank = ContinuousFilter.from_matrix(m)
     if command_between not in ("held", "smooth"):
         raise InputError(f'command_between must be "held" or "smooth", not {command_between!r}.')
-    if interval is not None and not 0 < interval <= np.ptp(t) / 2:
-        raise InputError(f"interval must be positive and at most half the record, not {interval}.")
+    if interval is not None and not 0 < interval < np.inf:
+        raise InputError(f"interval must be a positive number of seconds, not {interval}.")
     with refusing():
         require_length(len(t), bank)
         dt = (t[-1] - t[0]) / (len(t) - 1)
@@ -78,7 +77,8 @@ def iterate_on_data(
             raise InputError("t must rise in equal steps. Resample the record first.")
         hold = dt if command_between == "held" else 0
         (trajectory,), span = follow(bank, dt, [(u, y)], hold, offsets=False)
-        equations = integrate(trajectory, span, 0, q, _stride(trajectory, span, interval))
+        stride = round(interval / dt) if interval else steps_per_interval(span, len(t))
+        equations = integrate(trajectory, span, 0, q, stride)
         if len(span.transients[0].whiten) == bank.order:
             # A brief transient may leave K_ε open. The controller does not use it.
             with suppress(InadequateData):
@@ -87,14 +87,6 @@ def iterate_on_data(
         with blaming(span.misfit):
             operator = solve_for_z([equations], span)
             return _learn(operator, _lift(bank, span, transient=False), span, q, r, schedule)
-
-
-def _stride(trajectory: Trajectory, span: Span, interval: float | None) -> int:
-    if interval is not None:
-        return max(1, min(round(interval / trajectory.dt), trajectory.steps // 3))
-    # The products with ε can be told apart only while it lasts.
-    lasting = min(trajectory.steps, 5 / -trajectory.bank.poles[0] / trajectory.dt)
-    return max(1, round(lasting / enough_intervals(span)), trajectory.steps // _MAX_INTERVALS)
 
 
 def _lift(bank: ContinuousFilter, span: Span, transient: bool) -> Array:
@@ -130,6 +122,7 @@ def _learn(
         solution=replace(found, values=values, gains=gains),
         gain_z=gains[-1, :, :-order] @ span_z @ span_z.T,
         rank=operator.rank,
+        misfit=span.misfit,
         span_z=span_z,
         span=basis,
         _undetermined=forms,

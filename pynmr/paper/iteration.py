@@ -133,6 +133,8 @@ def suited_schedule(a: Array, b: Array, cost: Array, r: Array, size: float) -> S
         bound=lambda resets: 1e20 * step * size * 2.0**resets,
         start=1e-12 * step * size,
         tolerance=1e-9 * size,
+        # Five times what the slowest mode needs.
+        max_iterations=int(np.clip(50 / (step * decay.min()), 10_000, Schedule.max_iterations)),
     )
 
 

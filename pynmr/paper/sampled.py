@@ -13,7 +13,7 @@ from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.law import Law
 from pynmr.linear import Array, ComplexArray, System
 from pynmr.paper import arguments
-from pynmr.paper.bellman import enough_intervals, integrate, solve_for_z
+from pynmr.paper.bellman import integrate, solve_for_z, steps_per_interval
 from pynmr.paper.continuous_filter import ContinuousFilter
 from pynmr.paper.iteration import iterate, suited_schedule
 from pynmr.paper.span import Span, blaming, follow
@@ -38,10 +38,8 @@ def learn_law(
         if len(segment.u) >= shortest_record(bank)
     ]
     trajectories, span = follow(bank, dataset.dt, signals, dataset.hold, offsets=True)
-    records = [
-        integrate(trajectory, span, index, q, max(1, trajectory.steps // enough_intervals(span)))
-        for index, trajectory in enumerate(trajectories)
-    ]
+    stride = steps_per_interval(span, dataset.samples)
+    records = [integrate(path, span, index, q, stride) for index, path in enumerate(trajectories)]
     to_gain, cost = np.linalg.solve(r, span.b.T), span.c.T @ q @ span.c
     size = float(np.linalg.norm(cost))
     with blaming(span.misfit):

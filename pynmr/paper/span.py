@@ -19,7 +19,8 @@ MORE_EXCITATION = (
 )
 _ROUNDING = 1e-8  # directions smaller than this, against the largest, are empty
 _PLAINLY_FILLED = 1e-4  # the same for more directions than expected
-_ERROR_SHARE = 0.1  # a direction is empty if more of it than this is unexplained y
+# A direction is empty if more of it than this is unexplained y. Noisy data get a second chance.
+_ERROR_SHARES = (0.1, 0.7)
 _REFINEMENTS = 5
 _EXACT = 1e-4  # a smaller misfit is not to blame for a failure
 _LEAK = 0.03  # how much of a command's effect on the filter may fall outside the span
@@ -113,24 +114,26 @@ def _find_span(trajectories: Sequence[Trajectory]) -> Span:
     error = np.vstack([trajectory.filtered(piece) for trajectory, piece in pieces])
     error = error @ whiten[:, : error.shape[1]].T
     shares, rotation = np.linalg.eigh(error.T @ error / len(z))
-    kept = rotation[:, shares < _ERROR_SHARE**2]
-    whiten, lift = kept.T @ whiten, lift @ kept
+    misfit = float((_sizes(unexplained) / _sizes(y)).max())
 
     from_y, from_u = np.split(np.kron(np.eye(outputs + inputs), bank.g), [outputs], axis=1)
-    basis, push = np.linalg.qr(lift / scale[:, None])[0], from_u / scale[:, None]
-    leak = np.linalg.norm(push - basis @ (basis.T @ push), axis=0) / np.linalg.norm(push, axis=0)
-    misfit = float((_sizes(unexplained) / _sizes(y)).max())
-    if len(whiten) <= bank.order * inputs or leak.max() > _LEAK:
+    for limit in _ERROR_SHARES[: 1 if misfit < _EXACT else None]:
+        kept = rotation[:, shares < limit**2]
+        leak = _outside(from_u / scale[:, None], lift @ kept / scale[:, None])
+        if kept.shape[1] > bank.order * inputs and leak.max() <= _LEAK:
+            break
+    else:
         culprit = f"command {leak.argmax() + 1}" if inputs > 1 else "the command"
         cause = f"{culprit} varies too little" if leak.max() > _LEAK else "y shows no response"
         with blaming(misfit):
             raise InadequateData(
                 "excitation",
-                f"The rank condition fails: the filter's states span {len(whiten)} directions "
+                f"The rank condition fails: the filter's states span {kept.shape[1]} directions "
                 f"above the data's errors, where a plant of order {bank.order} fills {expected}. "
                 f"Against those errors, {cause}.",
                 MORE_EXCITATION,
             )
+    whiten, lift = kept.T @ whiten, lift @ kept
     c = y.T @ (z @ whiten.T) / len(z)
     a = whiten @ (np.kron(np.eye(outputs + inputs), bank.f) @ lift + from_y @ c)
     return Span(lift, whiten, transients, a, whiten @ from_u, c, misfit)
@@ -151,6 +154,12 @@ def blaming(misfit: float) -> Iterator[None]:
             "The paper's method needs exact data and a pole for each state. Give more poles, or "
             "use the default method, which allows for noise and delay.",
         ) from None
+
+
+def _outside(columns: Array, subspace: Array) -> Array:
+    """The share of each column that lies outside the range of `subspace`."""
+    basis = np.linalg.qr(subspace)[0]
+    return _sizes(columns - basis @ (basis.T @ columns)) / _sizes(columns)
 
 
 def _sizes(signals: Array) -> Array:

@@ -1,6 +1,6 @@
 """Random plants, exact records of them, and the optimum by SciPy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from hypothesis import strategies as st
@@ -102,3 +102,10 @@ def error(found, truth):
 
 def is_hurwitz(a):
     return np.linalg.eigvals(a).real.max() < 0
+
+
+def command_error(problem, law, dt):
+    """How far the law's command is from −K* x, along a fresh trajectory from rest."""
+    _, u, y, x = replace(problem, x0=0 * problem.x0).held_record(dt, 1500, seed=9)
+    z = law.filter.run(np.hstack([y, u]).T).reshape(-1, len(u))
+    return error(law.gain @ z + law.measurement_gain @ y.T, problem.optimum()[1] @ x.T)

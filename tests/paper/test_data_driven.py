@@ -91,6 +91,12 @@ def test_a_brief_transient_leaves_epsilon_out_of_the_span(record):
     assert not learned.solution.gain[:, -3:].any()
 
 
+def test_noise_shows_in_the_misfit(record):
+    t, u, y, _ = record
+    noisy = y + 1e-4 * y.std() * np.random.default_rng(0).normal(size=y.shape)
+    assert learn(F16, record).misfit < 1e-7 < 1e-4 < learn(F16, (t, u, noisy)).misfit
+
+
 def test_a_plant_at_rest_at_the_start():
     problem = replace(F16, x0=np.zeros(3))
     assert gain_error(problem, learn(problem, problem.smooth_record(0.005, 1001))) < 1e-4

@@ -10,7 +10,7 @@ from scipy import signal
 from pynmr.dataset import Channel, Dataset, Segment
 from pynmr.errors import InadequateData, InputError
 from pynmr.paper.sampled import learn_law
-from tests.paper.experiments import F16, error, problems
+from tests.paper.experiments import F16, command_error, problems
 
 
 def learn(problem, records, dt, hold, loop_dt=None, poles=None):
@@ -26,13 +26,6 @@ def learn(problem, records, dt, hold, loop_dt=None, poles=None):
     )
     poles = problem.poles if poles is None else poles
     return learn_law(dataset, 0 * u[0], 0 * y[0], poles, problem.q, problem.r)
-
-
-def command_error(problem, law, dt):
-    """How far the law's command is from −K* x, along a fresh trajectory from rest."""
-    _, u, y, x = replace(problem, x0=0 * problem.x0).held_record(dt, 1500, seed=9)
-    z = law.filter.run(np.hstack([y, u]).T).reshape(-1, len(u))
-    return error(law.gain @ z + law.measurement_gain @ y.T, problem.optimum()[1] @ x.T)
 
 
 @given(problems)
