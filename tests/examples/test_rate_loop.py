@@ -3,15 +3,15 @@
 import ctypes
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pynmr
 from tests.controller.designs import rate_loop
+from tests.examples.scripts import EXAMPLES
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "rate_loop.c"
+EXAMPLE = EXAMPLES / "rate_loop.c"
 PX4_FLAGS = (
     "-O2 -Wall -Wextra -Werror -Wdouble-promotion -Wfloat-equal -Wshadow -Wunknown-pragmas "
     "-Wmissing-prototypes -freciprocal-math -fno-signed-zeros"

@@ -22,13 +22,18 @@ void powerDistribution(const control_t *control, motors_thrust_uncapped_t *wante
     }
 }
 
-/* The tests keep below full power, so only the floor clips. */
+/* All motors come down together from above full power, and each stops at zero. */
 bool powerDistributionCap(const motors_thrust_uncapped_t *wanted, motors_thrust_pwm_t *capped)
 {
+    int32_t top = UINT16_MAX;
     for (int motor = 0; motor < 4; motor++) {
-        capped->list[motor] = (uint16_t)(wanted->list[motor] < 0 ? 0 : wanted->list[motor]);
+        top = wanted->list[motor] > top ? wanted->list[motor] : top;
     }
-    return false;
+    for (int motor = 0; motor < 4; motor++) {
+        const int32_t lowered = wanted->list[motor] - (top - UINT16_MAX);
+        capped->list[motor] = (uint16_t)(lowered < 0 ? 0 : lowered);
+    }
+    return top > UINT16_MAX;
 }
 
 logVarId_t logGetVarId(const char *group, const char *name)
