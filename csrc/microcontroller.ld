@@ -1,6 +1,4 @@
 /* An image for the emulator, which loads it, sets the stack pointer and calls the entry. */
-ENTRY(pynmr_harness)
-
 SECTIONS
 {
     . = 0x10000;

@@ -12,12 +12,16 @@ vanish: the pole stays at 1 and the static error at nil, however the coefficient
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from pynmr.controller import chain
+from pynmr.controller.hold import firmest_leak
 from pynmr.controller.sections import Section, advance, sections_of, state_scales
 from pynmr.errors import InputError
+from pynmr.learning.law import Law
 from pynmr.linear import Array, System
 
 if TYPE_CHECKING:
@@ -40,7 +44,7 @@ class Realisation:
     """Every number is exactly representable in `precision`."""
 
     precision: Precision
-    sections: tuple[Section, ...]
+    sections: tuple[Section, ...] | tuple[chain.Link, ...]
     drive: Array  # [command, state, signal], on the changes in [r; y; u₋₁]
     error_gain: Array  # K_e
     level_gain: Array  # K_l
@@ -52,7 +56,17 @@ class Realisation:
     high: Array
     measurement_bound: Array  # larger setpoints and measurements are absurd
     command_bound: Array
-    integrates: bool
+    leak: float  # under a hold; 0 without integral action
+
+    @property
+    def keep(self) -> float:
+        """The law's share in the command under a hold."""
+        return float(np.dtype(self.precision).type(1 / (1 + self.leak)))
+
+    @property
+    def chained(self) -> bool:
+        """Whether the filter is a chain. Then r and y drive it after it has moved, not before."""
+        return isinstance(self.sections[0], chain.Link)
 
     def feedback(self, dt: float) -> System:
         """C in u = −C y, as `Law.feedback` gives it, but from the rounded coefficients."""
@@ -60,9 +74,13 @@ class Realisation:
         outputs, size = len(self.level), commands * order
         rows = list(np.eye(order))
         out = advance(self.sections, rows, np.zeros(order))
+        if self.chained:
+            out = np.eye(1, order)
         phi, passed = np.kron(np.eye(commands), rows), np.kron(np.eye(commands), out)
         drive = self.drive.reshape(size, -1)
         from_y, from_u = drive[:, outputs : 2 * outputs], drive[:, 2 * outputs :]
+        if self.chained:
+            from_u = phi @ from_u
         # The states: x less the parts of the next changes that are already known, then u₋₁.
         x = np.hstack([np.eye(size), from_u, from_y])
         last = np.eye(commands, x.shape[1], size)
@@ -74,13 +92,13 @@ class Realisation:
         return System(a, b, c, d, dt)
 
 
+@lru_cache(maxsize=2)  # verification asks many times
 def realise(controller: Controller, precision: Precision) -> Realisation:
     """The coefficients for `controller`. No step depends on a linear algebra library."""
     if precision not in PRECISIONS:
         raise InputError(f"The precision must be float32 or float64, not {precision!r}.")
     law, outputs = controller.law, len(controller.level)
-    sections = sections_of(law.filter)
-    drive, at_rest = _split_gain(controller, sections)
+    sections, drive, fade, at_rest = _split_gain(law)
     from_r, from_y, from_u = np.hsplit(at_rest, [outputs, 2 * outputs])
     from_r, from_y = from_r + law.setpoint_gain, from_y - law.measurement_gain
     level_gain, trim_gain = from_r + from_y, np.eye(len(from_u)) - from_u
@@ -97,58 +115,72 @@ def realise(controller: Controller, precision: Precision) -> Realisation:
     usual_command = np.abs(controller.trim) + ABSURD * controller.command_scale
     realisation = Realisation(
         precision,
-        tuple(replace(each, rates=tuple(rounded(each.rates).tolist())) for each in sections),
+        tuple(replace(each, coefficients=tuple(rounded(each.coefficients))) for each in sections),
         rounded(drive),
         rounded(from_r),
         rounded(level_gain),
         rounded(trim_gain),
-        rounded(_fade(sections, law.filter.order)),
+        rounded(fade),
         rounded(controller.trim),
         rounded(controller.level),
         low,
         high,
         _power_of_two_above(np.abs(controller.level) + ABSURD * controller.measurement_scale),
         _power_of_two_above(np.maximum(usual_command, 2 * np.maximum(-low, high))),
-        bool(law.integrated),
+        firmest_leak(law, controller.model) if law.integrated else 0.0,
     )
     _check_range(realisation, controller)
     return realisation
 
 
-def _split_gain(controller: Controller, sections: tuple[Section, ...]) -> tuple[Array, Array]:
-    """The drive by the changes in [r; y; u₋₁], and the filtered part of the gain at rest."""
-    law, outputs = controller.law, len(controller.level)
+def _split_gain(law: Law) -> tuple[Any, Array, Array, Array]:
+    """The sections, their drive and fade, and the filtered part of the gain at rest."""
+    sections, outputs = sections_of(law.filter), law.measurement_gain.shape[1]
+    scales = np.array(state_scales(sections))[:, None, None]
     gains = np.hstack([law.shaping_gain, -law.gain])
-    gains = gains.reshape(len(gains), -1, law.filter.order).transpose(2, 0, 1)
-    drive = gains * np.array(state_scales(sections))[:, None, None]
-    settled, at_rest = np.zeros_like(drive), np.zeros_like(drive[0])
-    for section in sections:
-        at_rest = section.settle(settled, drive, at_rest)
-    change = -settled
-    change[:, :, 2 * outputs :] += drive[:, :, 2 * outputs :]  # u is seen one step later
+    direct = scales * gains.reshape(len(gains), -1, law.filter.order).transpose(2, 0, 1)
+    settled = np.zeros_like(direct)
+    at_rest = _settle(sections, settled, direct)
+    fade = _fade(sections, sum(settled[:, i, 2 * outputs + i] for i in range(len(gains))))
+
+    if law.filter.order <= chain.MAX_ORDER and np.isfinite(settled).all():
+        states = np.column_stack([fade, -settled.reshape(len(fade), -1)])
+        links, states = chain.chain_of(sections, states)
+        moved = states[:, 0].copy()
+        advance(links, moved, 0.0)
+        if moved[0] > 0.25:  # the fade survives the move that comes before t is read
+            drive = states[:, 1:].reshape(settled.shape)
+            return links, drive.transpose(1, 0, 2), states[:, 0] / moved[0], at_rest
+
+    drive = -settled
+    drive[:, :, 2 * outputs :] += direct[:, :, 2 * outputs :]  # u is seen one step later
     # Whole sections often take nothing from a signal, such as the delay's from y.
-    size = np.abs(change) / np.abs(state_scales(sections))[:, None, None]
-    change[size <= NEGLIGIBLE_DRIVE * size.max(axis=0)] = 0
-    return change.transpose(1, 0, 2), at_rest
+    size = np.abs(drive / scales)
+    drive[size <= NEGLIGIBLE_DRIVE * size.max(axis=0)] = 0
+    return sections, drive.transpose(1, 0, 2), fade, at_rest
 
 
-def _fade(sections: tuple[Section, ...], order: int) -> Array:
-    """Use the slowest pole, as the smoothest, unless it is so slow that the mismatch lingers."""
-    visible: list[Section] = []
-    for section in reversed(sections):
-        visible.append(section)
-        if section.is_delay:
-            break
-    speeds = [(1 - each.pole.real) + each.pole.imag for each in visible]
-    moving = sorted(speed for speed in speeds if speed != 1) or speeds
-    slowest = min(speed for speed in speeds if speed >= moving[(len(moving) - 1) // 2] / 20)
-    chosen = visible[speeds.index(slowest)]
-    fade = np.zeros(order)
-    fade[chosen.first : chosen.first + len(chosen.rates)] = chosen.fading()
-    first = advance(sections, fade.copy(), 0.0)
-    if abs(first) < 0.1:  # hidden behind fast sections, which only a filter out of order has
-        return _fade(sections[-1:], order)
-    return fade / first
+def _fade(sections: tuple[Section, ...], from_command: Any) -> Array:
+    """States from which t starts at 1 and dies away.
+
+    The smoothest are those that a ramp in the command leaves, as a law that integrates an error
+    then just ramps on. Where these all but cancel in t, the slowest pole serves.
+    """
+    fade = np.zeros_like(from_command)
+    _settle(sections, fade, from_command)
+    if not abs(advance(sections, fade.copy(), 0.0)) > 0.2 * np.abs(fade).max():
+        slowest = sections[-1]
+        fade = np.zeros_like(fade)
+        fade[: len(slowest.coefficients)] = slowest.fading()
+    return fade / advance(sections, fade.copy(), 0.0)
+
+
+def _settle(sections: tuple[Section, ...], x: Array, drive: Array) -> Array:
+    """Set x to where a constant drive brings the states, and return t there."""
+    t = np.zeros_like(drive[0])
+    for section in sections:
+        t = section.settle(x, drive, t)
+    return t
 
 
 def _limits(controller: Controller, precision: Precision) -> tuple[Array, Array]:
@@ -175,7 +207,7 @@ def _check_range(realisation: Realisation, controller: Controller) -> None:
     slowest = min(1 - abs(each.pole) for each in realisation.sections)
     with np.errstate(over="ignore", invalid="ignore"):
         reach = np.abs(realisation.drive).sum(axis=1) / slowest + np.abs(np.hstack(gains))
-        largest = 1e3 * np.append(reach * bounds, bounds).max()
+        largest = 1e3 * (1 + realisation.leak) * np.append(reach * bounds, bounds).max()
     scales = np.concatenate([controller.command_scale, controller.measurement_scale])
     room = np.finfo(realisation.precision)
     if not (largest < float(room.max) and scales.min() > 1e12 * float(room.tiny)):

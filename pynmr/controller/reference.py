@@ -34,11 +34,13 @@ class Reference:
 
     def __init__(self, realisation: Realisation) -> None:
         real = np.dtype(realisation.precision).type
-        self._real, self._integrates = real, realisation.integrates
+        self._real = real
+        self._leak, self._held_keep = real(realisation.leak), real(realisation.keep)
         self._sections = tuple(
-            replace(section, rates=tuple(real(rate) for rate in section.rates))
+            replace(section, coefficients=tuple(map(real, section.coefficients)))
             for section in realisation.sections
         )
+        self._chained = realisation.chained
         self._drive = realisation.drive.astype(real)
         gains = [realisation.error_gain, realisation.level_gain, -realisation.trim_gain]
         self._gain_at_rest = np.hstack(gains).astype(real)
@@ -54,7 +56,7 @@ class Reference:
         self._x = np.zeros(self._drive.shape[:2], self._real)
         self._setpoint = self._y = self._level
         self._fed = self._applied = self._trim
-        self._hold = False
+        self._keep, self._anchor = self._real(1), np.zeros_like(self._trim)
         self.status = Status.OK
 
     def step(self, setpoint: ArrayLike, y: ArrayLike) -> Vector:
@@ -64,12 +66,10 @@ class Reference:
             self._applied = self._limit(self._applied)
             return self._applied.copy()
         r = self._setpoint if r is None else r
-        fed = self._fed if self._hold and self._integrates else self._applied
-        change = np.concatenate([r - self._setpoint, measured - self._y, fed - self._fed])
-        self._setpoint, self._y, self._fed = r, measured, fed
-        self._x = _add_in_order(self._x, self._drive * change)
-        passed = [advance(self._sections, states, self._real(0)) for states in self._x]
-        wanted = self._at_rest() + np.array(passed)
+        change = np.concatenate([r - self._setpoint, measured - self._y, self._applied - self._fed])
+        self._setpoint, self._y, self._fed = r, measured, self._applied
+        t = self._filter(self._drive * change)
+        wanted = self._keep * (self._fed + self._pull() + t) + self._anchor
         self._applied = self._limit(wanted)
         if self.status == Status.OK and self._applied.tolist() != wanted.tolist():
             self.status = Status.SATURATED
@@ -83,7 +83,7 @@ class Reference:
         self._setpoint = self._y if r is None else r
         self.status = max(self.status, self.applied(u))
         self._fed = self._applied
-        self._x = (self._fed - self._at_rest())[:, None] * self._fade
+        self._x = -self._pull()[:, None] * self._fade
         return self.status
 
     def track(self, setpoint: ArrayLike, y: ArrayLike, u: ArrayLike) -> Status:
@@ -104,11 +104,33 @@ class Reference:
 
     def hold(self, hold: bool) -> None:
         """Stop or resume the integral action."""
-        self._hold = bool(hold)
+        if bool(hold) == (self._keep < 1) or not self._leak:
+            return
+        keep = self._held_keep
+        if hold:
+            # What is held is the command less its proportional part, but no further than trim.
+            command, trim = (1 - keep) * self._applied, (1 - keep) * self._trim
+            low, high = np.minimum(command, trim), np.maximum(command, trim)
+            self._anchor = np.clip(command - keep * self._pull(), low, high)
+        blend = self._leak * self._applied - (1 + self._leak) * self._anchor
+        self._x = self._x + (blend if hold else -blend)[:, None] * self._fade
+        self._keep = keep if hold else self._real(1)
+        self._anchor = self._anchor if hold else np.zeros_like(self._trim)
 
-    def _at_rest(self) -> Vector:
+    def _filter(self, terms: Vector) -> Vector:
+        """Move the states on by a step, driven by `terms`, and return each command's t."""
+        late = 2 * len(self._level) if self._chained else 0
+        self._x = _add_in_order(self._x, terms[..., late:])
+        passed = [advance(self._sections, states, self._real(0)) for states in self._x]
+        if not self._chained:
+            return np.array(passed)
+        self._x = _add_in_order(self._x, terms[..., :late])
+        return self._x[:, 0]
+
+    def _pull(self) -> Vector:
+        """How far from the last command the next would be, with the filter at rest."""
         parts = [self._setpoint - self._y, self._y - self._level, self._fed - self._trim]
-        return _add_in_order(self._fed, self._gain_at_rest * np.concatenate(parts))
+        return np.add.accumulate(self._gain_at_rest * np.concatenate(parts), axis=1)[:, -1]
 
     def _limit(self, u: Vector) -> Vector:
         return np.minimum(np.maximum(u, self._low), self._high)

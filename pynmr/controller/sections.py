@@ -16,14 +16,14 @@ from pynmr.linear import Array
 
 @dataclass(frozen=True)
 class Section:
-    """A real pole with one rate, or a conjugate pair with two. Its states start at `first`.
+    """A real pole with one coefficient, or a conjugate pair with two. Its states start at `first`.
 
-    A rate is a distance from 1, which keeps its digits however slow the pole is.
+    Each coefficient is a rate: a distance from 1, which keeps its digits however slow the pole is.
     """
 
     pole: complex
     first: int
-    rates: tuple[float, ...]
+    coefficients: tuple[Any, ...]
 
     @classmethod
     def of(cls, pole: complex, first: int) -> Section:
@@ -43,18 +43,18 @@ class Section:
             x[j], t = t, x[j]
             return t
         if self.pole.imag:
-            x[j + 1] = -_all_pass(x, j, self.rates[0], x[j + 1])
+            x[j + 1] = -_all_pass(x, j, self.coefficients[0], x[j + 1])
             j += 1
-        return _all_pass(x, j, self.rates[-1], t)
+        return _all_pass(x, j, self.coefficients[-1], t)
 
     def settle(self, x: Array, drive: Array, t: Array) -> Array:
         """Set x to where `drive`, added after each step, and t bring it. Return the outgoing t."""
         j = self.first
-        gap = -drive[j] / self.rates[0]
+        gap = -drive[j] / self.coefficients[0]
         if not self.pole.imag:
             x[j] = t - gap
             return x[j] - drive[j] - gap
-        rate, reflected = self.rates[1], 2 * gap + drive[j]
+        rate, reflected = self.coefficients[1], 2 * gap + drive[j]
         inner = (reflected - drive[j + 1] - rate * t) / (2 - rate)
         x[j + 1] = reflected - inner
         x[j] = x[j + 1] - gap
@@ -64,7 +64,7 @@ class Section:
         """States from which the outgoing t falls away smoothly from its first value."""
         if not self.pole.imag:
             return (1.0,)
-        inner, outer = self.rates
+        inner, outer = self.coefficients
         cosine = 1 - inner
         following = -cosine * outer / (2 * (2 - inner))  # makes t a damped cosine
         return (cosine * following - inner, (2 - inner) * following + cosine)
@@ -74,7 +74,7 @@ def sections_of(filter: KreisselmeierFilter) -> tuple[Section, ...]:
     """The sections in the order in which t passes through them, which is the filter's reversed."""
     sections: list[Section] = []
     for pole in filter.sections:
-        sections.append(Section.of(pole, sum(len(section.rates) for section in sections)))
+        sections.append(Section.of(pole, sum(len(section.coefficients) for section in sections)))
     return tuple(reversed(sections))
 
 
@@ -85,14 +85,14 @@ def state_scales(sections: tuple[Section, ...]) -> list[float]:
         pole = section.pole
         if pole.imag:
             sign = -sign
-        scale = sign * math.sqrt(section.rates[-1] / (2 - section.rates[-1]))
+        scale = sign * math.sqrt(section.coefficients[-1] / (2 - section.coefficients[-1]))
         if pole.imag:
             scales.append(scale * math.sqrt(_squared(1 - pole) / _squared(1 + pole)))
         scales.append(scale)
     return scales
 
 
-def advance(sections: tuple[Section, ...], x: Any, t: Any) -> Any:
+def advance(sections: tuple[Any, ...], x: Any, t: Any) -> Any:
     """Pass t through all the sections."""
     for section in sections:
         t = section.advance(x, t)

@@ -34,8 +34,9 @@ def template_context(controller: Controller, name: str, precision: Precision) ->
     gains_at_rest = (realisation.error_gain, realisation.level_gain, realisation.trim_gain)
     multiplications = commands * (
         (products if unrolled else order * signals)
-        + sum(len(each.rates) for each in realisation.sections if not each.is_delay)
+        + sum(len(each.coefficients) for each in realisation.sections if each.pole)
         + sum(gain.shape[1] for gain in gains_at_rest if gain.any())
+        + bool(realisation.leak)
     )
     return {
         "name": name,
@@ -46,7 +47,8 @@ def template_context(controller: Controller, name: str, precision: Precision) ->
         "fingerprint": fingerprint(controller),
         "form": realisation,
         "order": order,
-        "signals_by_state": [np.flatnonzero(row).tolist() for row in used] if unrolled else None,
+        "signals": signals,
+        "products": np.argwhere(used).tolist() if unrolled else None,
         "multiplications": multiplications,
         "word": "uint32_t" if precision == "float32" else "uint64_t",
         "self_test": _self_test(controller, realisation),

@@ -108,7 +108,11 @@ class Toolchain:
         if not self.core:
             options += ["-shared"]
         else:
-            options += ["-T", str(work / "microcontroller.ld"), "-Wl,--no-gc-sections"]
+            options += [
+                "-T",
+                str(work / "microcontroller.ld"),
+                "-Wl,--entry=pynmr_harness,--no-gc-sections",
+            ]
             if self.command[: len(_ZIG)] != _ZIG:
                 options += ["-nostdlib", "-lgcc"]
         self._run("-O2", work / "harness.o", work / "controller.o", *options, "-o", program)

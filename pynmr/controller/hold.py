@@ -1,0 +1,60 @@
+"""How firmly the integral action can be held.
+
+The law has no integrator to freeze: it integrates because it is fed its own command, and cutting
+that path makes most loops unstable. So a hold blends the command with a fixed one instead,
+
+    u = keep × law + (1 − keep) × held,    keep = 1 / (1 + leak),
+
+which turns the integrator into a lag that rests at held + K_e (r − y) / leak.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from pynmr.learning.law import Law
+from pynmr.linear import Array, ComplexArray, System
+
+# Round numbers, so that the choice among them does not depend on a machine's last digits.
+_LEAKS = [step * 2.0**power for power in range(-6, 7) for step in (1, 1.5)]
+_PEAK_ALLOWED = 1.4  # of the peak sensitivity without the hold
+_BANDWIDTH_KEPT = 0.6
+
+
+@np.errstate(all="ignore")
+def firmest_leak(law: Law, plant: System) -> float:
+    """The largest leak under which the loop on `plant` keeps its margin and its bandwidth.
+
+    The leaks are tried upward from the loop as designed, which cannot turn unstable on the way
+    without its sensitivity peaking first.
+    """
+    slowest = min(abs(1 - pole) for pole in law.filter.sections)
+    hz = np.geomspace(slowest / 1000, 0.499, 400) / plant.dt
+    commands, outputs = law.measurement_gain.shape
+    gains = law.gain.reshape(commands, -1, law.filter.order)
+    filtered = np.moveaxis(gains @ law.filter.response(hz, plant.dt), -1, 0)
+    around_plant = (filtered[:, :, :outputs] + law.measurement_gain) @ plant.response(hz)
+    identity = np.eye(commands)
+    difference = identity + filtered[:, :, outputs:] + around_plant
+
+    def figures(leak: float) -> tuple[float, float]:
+        complementary = np.linalg.solve(difference + leak * identity, around_plant)
+        gain = _size(complementary)
+        return _size(identity - complementary).max(), hz[gain >= min(0.5, gain.max())].max()
+
+    firmest = _LEAKS[0]
+    with suppress(np.linalg.LinAlgError):  # a loop that overflows has no margin to spend
+        peak, bandwidth = figures(0)
+        for leak in _LEAKS:
+            held_peak, held_bandwidth = figures(leak)
+            if held_peak > _PEAK_ALLOWED * peak or held_bandwidth < _BANDWIDTH_KEPT * bandwidth:
+                break
+            firmest = leak
+    return firmest
+
+
+def _size(response: ComplexArray) -> Array:
+    """The spectral radius at each frequency, which the commands' units do not change."""
+    return np.abs(np.linalg.eigvals(response)).max(axis=1)
