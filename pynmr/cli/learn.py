@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,14 +11,24 @@ from typing import Any
 import click
 
 from pynmr.api import learn_selection
-from pynmr.assessment.verdict import Refusal
+from pynmr.assessment.verdict import Assessment, Refusal
 from pynmr.cli.log_options import log_options
-from pynmr.cli.terminal import print_assessment, progress_line
+from pynmr.cli.terminal import print_assessment, print_json, progress_line, say
+from pynmr.controller import storage
 from pynmr.errors import InputError
 from pynmr.learning.settings import Settings
 from pynmr.logs.selection import Selection
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_TYPED = "pynmr.typed"
+
+
+class _Remembering(click.Command):
+    """Keeps its arguments as they were typed, for the report to show."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[_TYPED] = ["pynmr", "learn", *args]
+        return super().parse_args(ctx, args)
 
 
 def _numbers(kind: type, example: str) -> Callable[[Any, Any, str | None], list[Any] | None]:
@@ -29,7 +41,7 @@ def _numbers(kind: type, example: str) -> Callable[[Any, Any, str | None], list[
     return parse
 
 
-@click.command("learn")
+@click.command("learn", cls=_Remembering)
 @click.option("-o", "--output", required=True, type=_FILE, help="The controller file to write.")
 @log_options
 @click.option(
@@ -100,17 +112,57 @@ def command(
         with progress_line() as progress:
             controller = learn_selection(logs, selection, Settings(**settings), progress)
     except Refusal as refusal:
-        print_assessment(refusal.assessment)
+        _conclude(refusal.assessment, None, report, as_json)
+        if output.is_file() and output.stat().st_size:
+            say(f"Note: {output} is stale. It is from an earlier run and was left alone.", err=True)
         raise
     controller.save(output)
-    print_assessment(controller.assessment)
-    click.echo(f"Wrote {output}")
+    _conclude(controller.assessment, output, report, as_json)
+
+
+def _conclude(
+    assessment: Assessment, output: Path | None, report: Path | None, as_json: bool
+) -> None:
+    if not as_json:
+        print_assessment(assessment)
+        if output:
+            say(f"Wrote {output}")
+    if report:
+        from pynmr.report import write_report
+
+        with progress_line() as progress:
+            progress("Drawing the report")
+            write_report(assessment, report, command=click.get_current_context().meta[_TYPED])
+    if as_json:
+        print_json(assessment, output, report)
+    elif report:
+        say(f"Wrote {report}")
 
 
 def _check_destinations(logs: tuple[Path, ...], output: Path, report: Path | None) -> None:
-    taken = {path.resolve() for path in logs}
+    """Find out before the long work whether its results can be written, and harm nothing."""
+    taken = {os.path.realpath(path): "a log" for path in logs}
     for flag, path in (("-o", output), ("--report", report)):
-        if path and path.resolve() in taken:
-            raise InputError(f"{flag} {path} would overwrite another file of this command.")
-        if path:
-            taken.add(path.resolve())
+        if path is None:
+            continue
+        if (place := os.path.realpath(path)) in taken:
+            raise InputError(f"{flag} {path} would overwrite {taken[place]}. Choose another name.")
+        taken[place] = "the controller"
+        _check_writable(path)
+    storage.check_replaceable(output)
+    if report:
+        from pynmr.report.page import check_replaceable
+
+        check_replaceable(report)
+
+
+def _check_writable(path: Path) -> None:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"Cannot write {path}: it is not a file. Choose another name.")
+        # Missing folders are made only once there is something to put in them.
+        tempfile.TemporaryFile(dir=next(filter(Path.exists, path.absolute().parents))).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Choose a place that you can write to."
+        ) from None

@@ -1,0 +1,97 @@
+"""The report as one HTML file that needs nothing else."""
+
+from __future__ import annotations
+
+import math
+import os
+import shlex
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+from threadpoolctl import threadpool_limits
+
+from pynmr.assessment.evidence import Evidence
+from pynmr.assessment.responses import predict
+from pynmr.assessment.verdict import Assessment, Refusal
+from pynmr.errors import InputError
+from pynmr.files import write_atomically
+from pynmr.report import drawing
+from pynmr.report.figures import NOT_SAVED, assessment_of, draw
+
+if TYPE_CHECKING:
+    from pynmr.controller.controller import Controller
+
+_MARK = b'<meta name="generator" content="pynmr '
+
+
+def write_report(
+    result: Assessment | Controller | Refusal,
+    /,
+    path: str | os.PathLike[str],
+    *,
+    command: str | Sequence[str] = (),
+) -> None:
+    """Write the verdict and its evidence as a self-contained page.
+
+    `command` reproduces the result: a text that is shown as it is, or words that are quoted for
+    a POSIX shell. Only an earlier report is overwritten.
+    """
+    assessment = assessment_of(result)
+    check_replaceable(Path(path))
+    line = command if isinstance(command, str) else shlex.join(map(str, command))
+    write_atomically({Path(path): _render(assessment, line)})
+
+
+def check_replaceable(path: Path) -> None:
+    """Refuse a path that holds something other than a report, such as the log."""
+    try:
+        if not path.is_file():
+            return
+        with path.open("rb") as stream:
+            head = stream.read(1024)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another name.") from None
+    if head and _MARK not in head:
+        raise InputError(
+            f"{path} exists and is not a pynmr report, so it was left alone. "
+            "Choose another name, or remove it."
+        )
+
+
+def _render(assessment: Assessment, command: str) -> str:
+    with threadpool_limits(1), drawing.house_style():
+        responses = predict(assessment)
+        svgs = {name: drawing.to_svg(figure, name) for name, figure in draw(assessment, responses)}
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pynmr.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(quantity=_quantity, duration=_duration, number=drawing.number)
+    evidence = assessment.evidence or Evidence()
+    return environment.get_template("page.html.j2").render(
+        assessment=assessment,
+        evidence=evidence,
+        dataset=evidence.dataset,
+        responses=responses,
+        svgs=svgs,
+        command=command,
+        not_saved=NOT_SAVED if assessment.evidence is None else "",
+        version=metadata.version("pynmr-control"),
+    )
+
+
+def _quantity(value: float | None, unit: str = "", absent: str = "none") -> str:
+    if value is None or not math.isfinite(value):
+        return absent
+    return f"{drawing.number(float(f'{value:.3g}'))}{unit}"
+
+
+def _duration(seconds: float, absent: str = "none") -> str:
+    return _quantity(1000 * seconds, " ms") if seconds < 1 else _quantity(seconds, " s", absent)
