@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pynmr.assessment.verdict import Assessment, Finding, Refusal
+from pynmr.assessment.verdict import refusal
 from pynmr.errors import InadequateData, InputError
 from pynmr.linear import Array
 
@@ -144,5 +144,4 @@ def refusing() -> Iterator[None]:
     try:
         yield
     except InadequateData as error:
-        finding = Finding(error.topic, "failed", error.reason)
-        raise Refusal(Assessment(findings=(finding,), remedy=error.remedy)) from None
+        raise refusal(error) from None

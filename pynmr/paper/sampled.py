@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
 from pynmr.dataset import Dataset
 from pynmr.learning.convergence import Convergence
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.law import Law
-from pynmr.linear import Array, ComplexArray, System
+from pynmr.learning.rates import ContinuousPlant
+from pynmr.linear import Array, System
 from pynmr.paper import arguments
 from pynmr.paper.bellman import integrate, solve_for_z, steps_per_interval
 from pynmr.paper.continuous_filter import ContinuousFilter
 from pynmr.paper.iteration import iterate, suited_schedule
 from pynmr.paper.span import Span, blaming, follow
-from pynmr.paper.trajectory import require_length, shortest_record
+from pynmr.paper.trajectory import Trajectory, require_length, shortest_record
 
 
 def learn_law(
@@ -31,13 +31,7 @@ def learn_law(
     bank = ContinuousFilter.from_poles(poles)
     outputs, inputs = len(dataset.measurements), len(dataset.commands)
     q, r = arguments.weights(q, r, outputs, inputs)
-    require_length(max(len(segment.u) for segment in dataset.segments), bank)
-    signals = [
-        (segment.u - trim, segment.y - level)
-        for segment in dataset.segments
-        if len(segment.u) >= shortest_record(bank)
-    ]
-    trajectories, span = follow(bank, dataset.dt, signals, dataset.hold, offsets=True)
+    trajectories, span = follow_dataset(bank, dataset, trim, level)
     stride = steps_per_interval(span, dataset.samples)
     records = [integrate(path, span, index, q, stride) for index, path in enumerate(trajectories)]
     to_gain, cost = np.linalg.solve(r, span.b.T), span.c.T @ q @ span.c
@@ -58,6 +52,18 @@ def learn_law(
     return law, Convergence(found.iterations, tuple(change / size for change in found.changes))
 
 
+def follow_dataset(
+    bank: ContinuousFilter, dataset: Dataset, trim: Array, level: Array
+) -> tuple[list[Trajectory], Span]:
+    require_length(max(len(segment.u) for segment in dataset.segments), bank)
+    signals = [
+        (segment.u - trim, segment.y - level)
+        for segment in dataset.segments
+        if len(segment.u) >= shortest_record(bank)
+    ]
+    return follow(bank, dataset.dt, signals, dataset.hold, offsets=True)
+
+
 def _sampled_gain(gain: Array, span: Span, sampled: KreisselmeierFilter, dt: float) -> Array:
     """The gain on the sampled filter that gives the command `gain` η at every sample.
 
@@ -66,15 +72,13 @@ def _sampled_gain(gain: Array, span: Span, sampled: KreisselmeierFilter, dt: flo
     matched instead, which is exact for a plant of the filter's order.
     """
     (size, inputs), outputs = span.b.shape, len(span.c)
-    flow = scipy.linalg.expm(np.pad(np.hstack([span.a, span.b]), ((0, inputs), (0, 0))) * dt)
     hz = np.geomspace(0.01 * (1 - sampled.poles[0].real) / dt, 0.5 / dt, 200)
 
-    def states(a: Array, b: Array) -> ComplexArray:
-        return System(a, b, np.eye(len(a)), np.zeros_like(b), dt).response(hz)
-
-    eta = states(flow[:size, :size], flow[:size, size:])
+    eta = ContinuousPlant(span.a, span.b, np.eye(size), 0).sampled(dt).response(hz)
+    phi, g = sampled.all_pass.a, sampled.all_pass.b
+    sections = System(phi, g, np.eye(len(g)), 0 * g, dt).response(hz)
     signals = np.hstack([span.c @ eta, np.broadcast_to(np.eye(inputs), (len(hz), inputs, inputs))])
-    z = signals[:, :, None] * states(sampled.all_pass.a, sampled.all_pass.b)[:, None]
+    z = signals[:, :, None] * sections[:, None]
     scale = np.linalg.norm(span.lift.reshape(outputs + inputs, -1), axis=1).repeat(sampled.order)
     scale[scale == 0] = 1
     z = z.reshape(len(hz), -1, inputs) / scale[:, None]
