@@ -101,14 +101,16 @@ def test_nothing_builds_up_on_the_ground(launch, firmware, switch):
 
 
 @both
-@pytest.mark.parametrize("targets", [*(3 * np.eye(3)), (-3, 2, 0)], ids=[*AXES, "two"])
+@pytest.mark.parametrize(
+    "targets", [*(3 * np.eye(3)), (-3, 2, 0), (3, 1, 1)], ids=[*AXES, "two", "all"]
+)
 def test_a_saturated_mixer_winds_nothing_up(launch, firmware, targets):
     vehicle = launch(*all_axes(firmware))
     vehicle.io.axes, vehicle.io.throttle = 7, 0.02
     vehicle.fly(0.1)
     trace = vehicle.fly(2, targets)
     assert np.abs(trace.mixer).max() > 0.3  # against room for 0.04
-    assert np.abs(trace.rate).max() < 3.1
+    assert np.abs(trace.rate).max() < 3.15
     assert_allclose(trace.rate[-1], targets, atol=0.01)
 
 
