@@ -51,7 +51,8 @@ class Tracks:
         untouched = even and abs(anchor.period / dt - 1) < SAME_RATE
         for start, end in spans.intersection(usable, self.covered):
             if untouched:
-                grid = anchor.time[slice(*np.searchsorted(anchor.time, [start, end + 1e-6 * dt]))]
+                first = np.searchsorted(anchor.time, start - 1e-6 * dt)
+                grid = anchor.time[first : np.searchsorted(anchor.time, end + 1e-6 * dt, "right")]
             else:
                 grid = start + dt * np.arange(int((end - start) / dt + 1e-6) + 1, dtype=float)
             if len(grid) < MIN_SEGMENT:

@@ -15,7 +15,7 @@ def longest_step(time: Array) -> float:
     if len(doubles) > max(10, 0.02 * len(steps)):
         # 800 Hz in whole milliseconds steps by 1, 1, 1, 2. Lost samples keep no such rhythm.
         low, high = np.percentile(np.diff(doubles), [5, 95])
-        if high - low <= 1:
+        if high - low <= 2:
             return 2.5 * usual
     # Jitter shows on the short side too, where lost samples do not.
     ordinary = usual + max(0.6 * usual, 2 * (usual - float(np.percentile(steps, 1))))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pynmr.linear import Array
+from pynmr.logs.period import tidy
 
 Rows = NDArray[np.intp]
 
@@ -85,6 +86,7 @@ def _spread(time: Array, tick: float) -> Array | None:
             lines.append(np.linspace(piece[0], piece[-1] + tick, len(piece), endpoint=False))
             continue
         slope, offset = np.polyfit(ticks, piece[ticks] - piece[0], 1)
+        slope = tidy(slope, tick / len(piece))
         lines.append(piece[0] + offset + slope * np.arange(len(piece)))
     spread = np.concatenate(lines)
     steady = np.abs(spread - time).max() < 1.5 * tick and np.all(np.diff(spread) > 0)

@@ -54,7 +54,10 @@ def read_dataflash(path: Path, selection: Selection) -> list[Log]:
         def init_arrays(self, progress_callback: None = None) -> None:
             self.formats: _SoundFormats = _SoundFormats(self.formats)
             self.data_len: int = min(self.data_len, unpadded + _LONGEST_MESSAGE)
-            super().init_arrays()
+            try:
+                super().init_arrays()
+            finally:
+                self.filehandle.close()
 
         init_arrays_fast = init_arrays  # the compiled one ends the process on a damaged file
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import functools
-import io
 import itertools
 import re
 import warnings
@@ -58,8 +57,8 @@ def text_encoding(head: bytes) -> str | None:
 def read_delimited(path: Path, selection: Selection) -> list[Log]:
     with path.open("rb") as raw:
         encoding = text_encoding(raw.read(1 << 16))
-        raw.seek(0)
-        chunks = _chunks(io.TextIOWrapper(raw, encoding, errors="replace"))
+    with path.open(encoding=encoding, errors="replace") as stream:
+        chunks = _chunks(stream)
         head = list(itertools.chain(*itertools.islice(chunks, _HEAD_CHUNKS)))
         layout = find_layout(head[:_HEAD_LINES], path.name)
         del head[: layout.first_row]

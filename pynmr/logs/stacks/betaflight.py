@@ -63,7 +63,8 @@ def _rate_loop(log: Log, axis: int) -> RateLoop:
     setpoint = in_unit(log.first(f"setpoint[{axis}]"), BETAFLIGHT.rate_unit, 1 / _resolution(log))
     stick = log.first(f"rcCommand[{axis}]")
     if not setpoint and stick and gyro and (power := np.nansum(stick.floats() ** 2)):
-        gain = np.nansum(stick.floats() * gyro.values) / power
+        gain = np.sqrt(np.nansum(gyro.values**2) / power)
+        gain = np.copysign(gain, np.nansum(stick.floats() * gyro.values))
         setpoint = in_unit(stick, BETAFLIGHT.rate_unit, gain)
         notes.append(f"The log has no setpoint, so the stick stands in: {gain:.3g} × {stick.name}.")
     if not log.parameters:

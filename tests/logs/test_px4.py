@@ -1,0 +1,149 @@
+import hashlib
+
+import numpy as np
+import pytest
+from pyulog.ulog2csv import convert_ulog2csv
+
+from pynmr.errors import InadequateData, InputError
+from pynmr.logs.load import load_dataset
+from pynmr.logs.selection import Selection
+from tests.logs.flights import covers, delay_error, fly, mismatch, windows
+from tests.logs.writers import px4_topics, write_ulog
+
+ROLL = Selection(axis="roll")
+
+
+@pytest.fixture
+def write(tmp_path):
+    return lambda topics, rate=400: write_ulog(
+        tmp_path / "log_7.ulg", topics, {"IMU_GYRO_RATEMAX": rate}
+    )
+
+
+@pytest.mark.parametrize(("index", "axis"), [(0, "roll"), (1, "pitch"), (2, "yaw")])
+def test_an_axis_gives_its_loop_untouched_with_units_and_range(write, index, axis):
+    flight = fly()
+    path = write(px4_topics(flight))
+    dataset = load_dataset([path], Selection(axis=axis))
+    (segment,) = dataset.segments
+    rows = np.searchsorted(flight.time, segment.start - 1e-6) + np.arange(len(segment.u))
+    for found, flown in (
+        (segment.u, flight.u),
+        (segment.y, flight.y),
+        (segment.setpoint, flight.setpoint),
+    ):
+        np.testing.assert_array_equal(found[:, 0], flown[rows, index].astype(np.float32))
+    assert (dataset.dt, dataset.hold, dataset.loop_dt) == (0.0025, 0.0025, 0.0025)
+    assert (dataset.stack, dataset.axis, dataset.limits) == ("px4", axis, ((-1, 1),))
+    assert (dataset.commands[0].unit, dataset.measurements[0].unit) == ("normalized", "rad/s")
+    assert dataset.sources[0].sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
+    np.testing.assert_allclose(windows(dataset), [[104, 117]], atol=0.06)
+
+
+def test_default_logging_gives_points_on_the_loop_with_the_delay_kept(write):
+    flight = fly()
+    rows = np.arange(4, len(flight.time) - 4, 8)
+    rows += np.random.default_rng(0).integers(-1, 2, len(rows))
+    dataset = load_dataset([write(px4_topics(flight, rows))], ROLL)
+    assert (dataset.dt, dataset.hold, dataset.loop_dt) == (0.02, 0.0025, 0.0025)
+    assert abs(delay_error(dataset)) < 0.02 * dataset.dt
+    np.testing.assert_allclose(abs(mismatch(dataset, [3, 6])), 1, atol=0.04)
+
+
+def test_a_slow_log_that_does_not_state_its_loop_asks_for_the_rate(write):
+    path = write(px4_topics(fly(), slice(None, None, 8)), rate=0)
+    with pytest.raises(InputError, match="--rate"):
+        load_dataset([path], ROLL)
+    assert load_dataset([path], Selection(axis="roll", rate=400)).hold == 0.0025
+
+
+def test_old_topics_use_the_fast_gyro_without_aliasing_its_vibration(write):
+    flight, rows = fly(), slice(None, None, 8)
+    topics = px4_topics(flight, rows)
+    vibration = np.sin(2 * np.pi * 95 * flight.time)[:, None]
+    old = {
+        "actuator_controls_0": {
+            "timestamp": flight.time[rows],
+            "timestamp_sample": 0 * flight.time[rows],
+            "control": np.column_stack([flight.u, flight.thrust])[rows],
+        },
+        "sensor_combined": {"timestamp": flight.time, "gyro_rad": flight.y + vibration},
+        "vehicle_rates_setpoint": topics["vehicle_rates_setpoint"],
+        "vehicle_status": {"timestamp": [100.0], "arming_state": [2]},
+    }
+    dataset = load_dataset([write(old)], ROLL)
+    (segment,) = dataset.segments
+    truth = np.interp(segment.start + 0.02 * np.arange(len(segment.y)), flight.time, flight.y[:, 0])
+    assert np.abs(segment.y[:, 0] - truth).max() < 0.01
+    assert any("IMU_GYRO_CUTOFF" in note for note in dataset.notes)
+
+
+@pytest.mark.parametrize(
+    ("flight", "armed", "reason"), [({}, False, "never armed"), ({"airborne": ()}, True, "no time")]
+)
+def test_a_log_without_flight_is_refused(write, flight, armed, reason):
+    with pytest.raises(InadequateData, match=reason):
+        load_dataset([write(px4_topics(fly(seconds=6, **flight), armed=armed))], ROLL)
+
+
+def test_a_window_still_leaves_out_ground_impacts_and_saturation(write):
+    topics = px4_topics(fly(impact=8))
+    time = np.arange(100, 120, 0.2)
+    topics["control_allocator_status"] = {
+        "timestamp": time,
+        "unallocated_torque": np.outer(np.abs(time - 113) < 0.3, [0.2, 0, 0]),
+    }
+    path = write(topics)
+    dataset = load_dataset([path], Selection(axis="roll", windows=((100, 115),)))
+    used = [covers(dataset, time) for time in (102, 106, 108.1, 111, 112.7, 114, 116)]
+    assert used == [False, True, False, True, False, True, False]
+    assert sum(note.startswith("Left out") for note in dataset.notes) == 3
+    assert covers(load_dataset([path], Selection(axis="pitch")), 113)
+
+
+def test_spinning_up_is_not_flight_whatever_the_land_detector_says(write):
+    topics = px4_topics(fly())
+    thrust = topics["vehicle_thrust_setpoint"]
+    thrust["xyz"] = thrust["xyz"] * np.clip((thrust["timestamp"] - 103) / 4, 0, 1)[:, None]
+    assert 107 < windows(load_dataset([write(topics)], ROLL))[0, 0] < 108
+
+
+def test_several_flights_are_all_used_or_picked_by_number(write):
+    path = write(px4_topics(fly(airborne=((1, 8), (11, 19)))))
+    np.testing.assert_allclose(
+        windows(load_dataset([path], ROLL)), [[102, 107], [112, 118]], atol=0.06
+    )
+    second = load_dataset([path], Selection(axis="roll", flights=(2,)))
+    np.testing.assert_allclose(windows(second), [[112, 118]], atol=0.06)
+    with pytest.raises(InputError, match="has flights 1, 2"):
+        load_dataset([path], Selection(axis="roll", flights=(3,)))
+
+
+def test_a_file_cut_off_in_a_record_gives_what_it_has(write):
+    path = write(px4_topics(fly()))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2 + 7])
+    np.testing.assert_allclose(windows(load_dataset([path], ROLL)), [[104, 110]], atol=0.1)
+
+
+def test_any_signal_can_be_named_but_a_position(write):
+    path = write(px4_topics(fly()))
+    dataset = load_dataset(
+        [path], Selection(measurement=("sensor_combined.gyro_rad[0]",), axis="roll")
+    )
+    assert (dataset.dt, dataset.hold, dataset.measurements[0].unit) == (0.005, 0.0025, "")
+    with pytest.raises(InputError, match="position"):
+        load_dataset([path], Selection(measurement=("vehicle_global_position.lat",), axis="roll"))
+    with pytest.raises(InputError, match="--axis"):
+        load_dataset([path], Selection())
+
+
+def test_the_files_of_ulog2csv_give_the_same_dataset(write, tmp_path):
+    path = write(px4_topics(fly(seconds=8)))
+    (folder := tmp_path / "export").mkdir()
+    convert_ulog2csv(str(path), None, str(folder), ",", None, None)
+    (direct,) = load_dataset([path], ROLL).segments
+    for sources in ([folder], list(folder.iterdir())):
+        dataset = load_dataset(sources, ROLL)
+        assert (dataset.stack, dataset.dt, len(dataset.sources)) == ("px4", 0.0025, 1)
+        np.testing.assert_allclose(dataset.segments[0].u, direct.u, rtol=1e-6)
+        np.testing.assert_allclose(dataset.segments[0].y, direct.y, rtol=1e-6)
