@@ -8,15 +8,18 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pynmr.assessment.evidence import Evidence
+from pynmr.assessment.verdict import Assessment, refusal
 from pynmr.controller.controller import Controller
 from pynmr.errors import InadequateData, InputError
 from pynmr.learning.settings import Method, Settings
 from pynmr.logs.arrays import Arrays, Labels, dataset_from_arrays
 from pynmr.logs.load import load_dataset
 from pynmr.logs.selection import Name, Selection
-from pynmr.pipeline import Progress, learn_dataset, refusal
+from pynmr.pipeline import Progress, learn_dataset
 
 CommandBetween = Literal["held", "smooth"]
+_NOTHING_YET = Assessment(evidence=Evidence())
 
 
 def learn(
@@ -72,7 +75,7 @@ def learn(
             stack=stack,
         )
     except InadequateData as problem:
-        raise refusal(problem) from None
+        raise refusal(problem, _NOTHING_YET) from None
     return learn_dataset(dataset, settings, progress)
 
 
@@ -139,7 +142,7 @@ def learn_selection(
     try:
         dataset = load_dataset(logs, selection)
     except InadequateData as problem:
-        raise refusal(problem) from None
+        raise refusal(problem, _NOTHING_YET) from None
     return learn_dataset(dataset, settings, progress)
 
 

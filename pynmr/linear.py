@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-ComplexArray = NDArray[np.complex128]
+Array = NDArray[np.floating]
+ComplexArray = NDArray[np.complexfloating]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,9 @@ from pynmr.assessment import choices, findings
 from pynmr.assessment.evidence import Evidence, LoopGains
 from pynmr.assessment.findings import Check
 from pynmr.assessment.margins import margins, worst_of
-from pynmr.assessment.verdict import Assessment, Finding, Refusal
+from pynmr.assessment.verdict import Assessment, Refusal, refusal
 from pynmr.controller.controller import Controller
+from pynmr.controller.realisation import realise
 from pynmr.dataset import Dataset
 from pynmr.errors import InadequateData
 from pynmr.learning import screening
@@ -46,12 +47,6 @@ def learn_dataset(
             return learning.run()
     except InadequateData as problem:
         raise refusal(problem, learning.assessment) from None
-
-
-def refusal(problem: InadequateData, so_far: Assessment | None = None) -> Refusal:
-    so_far = so_far or Assessment(evidence=Evidence())
-    finding = Finding(problem.topic, "failed", problem.reason)
-    return Refusal(replace(so_far, findings=(*so_far.findings, finding), remedy=problem.remedy))
 
 
 class _Learning:
@@ -99,9 +94,10 @@ class _Learning:
         self._judge(design, estimate, bench)
 
         law = design.law
-        if settings.method == "paper":
-            law = with_static_setpoint(law, estimate.plant)
-        elif settings.integral or not (settings.weighted or record.outputs > record.inputs):
+        if not law.integrated:
+            law = with_static_setpoint(law, estimate, targets)
+        plain = not settings.integral and (settings.weighted or record.outputs > record.inputs)
+        if not plain and settings.method != "paper":
             rise = math.inf if flown is None else rise_time(flown, record.dt)
             law = with_shaped_setpoint(law, estimate, targets, bench, rise)
         law = law.rescaled(scaling.command, scaling.measurement)
@@ -123,7 +119,9 @@ class _Learning:
             method=settings.method,
             sources=dataset.sources,
         )
-        self._check(findings.rounding(law.feedback(dataset.loop_dt), plants))
+        self._check(
+            findings.rounding(realise(controller, "float32").feedback(controller.dt), plants, law)
+        )
         return replace(controller, assessment=self.assessment)
 
     def _by_paper(

@@ -93,9 +93,11 @@ def cost(plant, feedback, q, r, gust, sensor):
 
 
 def peak_sensitivity(plant, feedback):
-    """At the plant's input."""
+    """At the plant's inputs, or at its outputs if those are fewer."""
     hz = np.geomspace(1e-5, 0.5, 2000) / plant.dt
-    difference = np.eye(plant.inputs) + feedback.response(hz) @ plant.response(hz)
+    c, g = feedback.response(hz), plant.response(hz)
+    loop = c @ g if plant.inputs <= plant.outputs else g @ c
+    difference = np.eye(loop.shape[-1]) + loop
     return float(1 / np.linalg.svd(difference, compute_uv=False).min())
 
 

@@ -15,6 +15,11 @@ from pynmr.learning.settings import Settings
 from pynmr.learning.tuning import Design
 from pynmr.linear import Array
 
+_BASES = {
+    "plain": "",
+    "coloured": "; vibration and gusts have a noise model of their own",
+    "instrumented": "; fitted with the setpoint as instrument, as the regression is biased",
+}
 _POLE_REASONS = {
     "given": "given",
     "prediction": "they predict the measurements best",
@@ -36,10 +41,8 @@ def of_model(
         reason += f"; converted to the loop's {1 / dataset.loop_dt:.4g} Hz"
     yield Choice("learning rate", f"{1 / estimate.learning_dt:.4g} Hz", reason)
 
-    criterion = f"best by information criterion, of {estimate.structures_tried} fits"
-    reason = "given" if settings.plant_order else criterion
-    if estimate.coloured_noise:
-        reason += "; vibration and gusts have a noise model of their own"
+    reason = "given" if settings.plant_order else "more states do not pay, by information criterion"
+    reason += _BASES[estimate.basis]
     yield Choice("order", str(estimate.plant.order), reason)
     delay = f"{1000 * estimate.delay:.3g} ms" if estimate.delay < 1 else f"{estimate.delay:.4g} s"
     yield Choice("delay", delay, "fitted with the order" if settings.delay is None else "given")

@@ -20,7 +20,7 @@ from pynmr.learning.targets import Targets
 from pynmr.learning.tuning import measured_distance, roll_off_excess
 from pynmr.linear import System, spectral_radius
 
-_POOR_FIT, _FAIR_FIT = 0.2, 0.6
+_POOR_FIT, _FAIR_FIT = 0.4, 0.7
 _LARGEST_MISMATCH = 0.4
 _SLACK = 1.002  # rounding, between the search's figures and the verdict's
 
@@ -54,24 +54,25 @@ def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
     return _ok("excitation", f"{seconds:.4g} s, {how}; informative from {low:.3g} to {top:.3g} Hz.")
 
 
-def fit(held_out: float, bench: Bench) -> Check:
-    """`held_out` includes the noise; the mismatch with the measured response does not."""
+def fit(held_out: float | None, bench: Bench) -> Check:
+    """`held_out` includes the scatter of the measured response; the mismatch does not."""
     size = (np.abs(bench.measured) ** 2).sum(axis=(1, 2))
     apart = (np.abs(bench.measured - bench.learned_at_measured) ** 2).sum(axis=(1, 2))
     scatter = (bench.measured_error**2).sum(axis=(1, 2))
     weight = 1 / (scatter / size + 0.1**2)
     excess = np.minimum((apart - scatter) / size, 2)
     mismatch = math.sqrt(max(weight @ excess / (weight.sum() + 1e-300), 0))
-    text = (
-        f"The model predicts {max(held_out, 0):.0%} of the response on held-out data, and is "
-        f"{mismatch:.0%} from the measured frequency response beyond its scatter."
-    )
-    if not (held_out >= _POOR_FIT and mismatch <= _LARGEST_MISMATCH):
+    text = f"The model is {mismatch:.0%} from the measured response, beyond its scatter, and "
+    if held_out is None:
+        text += "the log is too short or weak to hold any of it out."
+    else:
+        text += f"fits held-out data to {max(held_out, 0):.0%}."
+    if mismatch > _LARGEST_MISMATCH or (held_out is not None and held_out < _POOR_FIT):
         remedy = (
             f"Check the signals, --order and --delay, and keep to one operating point. {EXCITE}"
         )
         return failed("fit", f"No linear model explains the log. {text}", remedy)
-    if held_out < _FAIR_FIT or mismatch > _LARGEST_MISMATCH / 2:
+    if held_out is None or held_out < _FAIR_FIT or mismatch > _LARGEST_MISMATCH / 2:
         return _warning("fit", f"{text} A cleaner or longer log would give a better controller.")
     return _ok("fit", text)
 
@@ -102,7 +103,10 @@ def stability(law: Law, plants: tuple[System, ...], settings: Settings) -> Check
     where = "the learned plant"
     if not unstable[0]:
         where = f"{sum(unstable)} of the {len(plants)} plants that the log allows"
-    return failed("margins", f"The loop is unstable on {where}.", _ease(settings))
+    text = f"The loop is unstable on {where}."
+    if math.isinf(settings.max_sensitivity) and not unstable[0] and np.mean(unstable) < 0.1:
+        return _warning("stability", text)
+    return failed("stability", text, _ease(settings))
 
 
 def loop_margins(
@@ -156,15 +160,16 @@ def coverage(bench: Bench, loops: Loops, settings: Settings) -> Check | None:
         if abs(np.interp(math.log(settings.bandwidth), np.log(bench.hz), level)) > 0.05:
             text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
             return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
-    inside = singular_range(loops.gains[0])[1][bench.hz >= low]
+    longer = "Record a longer log, with slower and stronger excitation."
+    if not settings.weighted and singular_range(loops.gains[0])[1][bench.hz >= low].max() < 0.4:
+        text = f"Any loop that is safe on this log does next to nothing from {low:.3g} Hz up."
+        return failed("coverage", text, longer)
     if len(crossings) and crossings[-1] < low:
-        text = (
+        return _warning(
+            "coverage",
             f"The loop crosses over at {crossings[-1]:.3g} Hz, below the {low:.3g} Hz from which "
-            "the log shows the plant."
+            f"the log shows the plant. {longer}",
         )
-        if required and inside.max() < 0.5:
-            return failed("coverage", text, "Record a longer log, with slower excitation too.")
-        return _warning("coverage", text)
     return None
 
 
@@ -198,14 +203,14 @@ def tracking(targets: Targets, dataset: Dataset, settings: Settings) -> Check:
     return _ok("tracking", f"Integral action on {tracked}, without wind-up.")
 
 
-def rounding(feedback: System, plants: tuple[System, ...]) -> Check:
+def rounding(feedback: System, plants: tuple[System, ...], law: Law) -> Check:
     """`feedback` is C in u = −C y, with the coefficients that float32 code holds."""
     for plant in plants:
         loop = feedback.after(plant.without_delay())
-        if not spectral_radius(loop.a - loop.b @ loop.c) < 1:
+        if spectral_radius(loop.a - loop.b @ loop.c) >= 1 > spectral_radius(law.close(plant).a):
             text = "With its coefficients rounded to float32, the controller is not stable."
             return failed("float32", text, "Choose a lower --rate, --order or faster poles.")
-    return _ok("float32", "Stable on all those plants with the coefficients rounded to float32.")
+    return _ok("float32", "Rounding the coefficients to float32 leaves those loops stable.")
 
 
 def _ease(settings: Settings) -> str:

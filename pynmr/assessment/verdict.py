@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
-from pynmr.errors import PynmrError
+from pynmr.errors import InadequateData, PynmrError
 
 if TYPE_CHECKING:
     from pynmr.assessment.evidence import Evidence
@@ -74,3 +74,10 @@ class Refusal(PynmrError):
     def __str__(self) -> str:
         failed = (item.text for item in self.assessment.findings if item.status == "failed")
         return " ".join([*failed, self.assessment.remedy])
+
+
+def refusal(problem: InadequateData, so_far: Assessment | None = None) -> Refusal:
+    """The refusal for a problem that stopped learning."""
+    so_far = so_far or Assessment()
+    finding = Finding(problem.topic, "failed", problem.reason)
+    return Refusal(replace(so_far, findings=(*so_far.findings, finding), remedy=problem.remedy))

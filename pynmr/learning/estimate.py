@@ -5,19 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
+from pynmr.learning.instrumented import LEAST_ERROR, Curve, fit_curve
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.observer import place
+from pynmr.learning.plausibility import growing_modes
 from pynmr.learning.projected import Fit, tune
-from pynmr.learning.rates import continuous_poles, delay_in_samples, to_continuous
+from pynmr.learning.rates import ContinuousPlant, continuous_poles, delay_in_samples, to_continuous
 from pynmr.learning.record import Record
 from pynmr.learning.screening import SHORTEST_RUN
 from pynmr.learning.settings import Settings
-from pynmr.learning.structure import Known, select_structure
-from pynmr.learning.uncertainty import Uncertainty
+from pynmr.learning.structure import Known, Selected, select_structure
+from pynmr.learning.uncertainty import draw_plants, held_out_fit
 from pynmr.linear import Array, System
 
 
@@ -34,9 +37,9 @@ class Estimate:
     level: Array
     delay: float  # seconds
     learning_dt: float
-    coloured_noise: bool
-    structures_tried: int
-    held_out_fit: float
+    # The regression alone, with a model of coloured noise, or replaced by the instrumented fit.
+    basis: Literal["plain", "coloured", "instrumented"]
+    held_out_fit: float | None
 
     @property
     def plants(self) -> tuple[System, ...]:
@@ -50,8 +53,7 @@ def estimate_plant(
     loop_dt: float,
     progress: Callable[[str], None],
 ) -> Estimate:
-    low, top = measured.band_hz
-    record = _at_learning_rate(record, top)
+    logged, record = record, _at_learning_rate(record, measured.band_hz[1])
     held = math.isclose(record.hold, record.dt)
     instant = not held and not measured.feedback
     if not held:
@@ -64,54 +66,120 @@ def estimate_plant(
     selected = select_structure(record, known, measured, progress)
 
     progress("Estimating the uncertainty")
-    uncertainty = Uncertainty(selected.record, selected.best)
-    fit = uncertainty.fit
-    learned = fit.plant(record.dt)
-    others = [*uncertainty.draws(), *(rival.plant(record.dt) for rival in selected.rivals)]
+    curve = _nearer_curve(selected.best.plant(record.dt), logged, measured, settings)
+    if curve:
+        return _from_curve(curve, selected, logged, measured, loop_dt)
+    return _from_regression(selected, measured, settings, loop_dt)
 
+
+def _nearer_curve(
+    learned: System, record: Record, measured: MeasuredResponse, settings: Settings
+) -> Curve | None:
+    """The instrumented fit, if the regression is biased: clearly further from the response."""
+    misfit = measured.misfit(learned, LEAST_ERROR)
+    if measured.instrument != "setpoint" or misfit[0].size > 1 or misfit.mean() < 1.3:
+        return None
+    # The poles that predict best belong to the regression's order.
+    same_order = settings.plant_order or settings.weighted
+    orders = [learned.order] if same_order else range(1, 6)
+    delays = (0, learned.delay * learned.dt + 0.3 / measured.band_hz[1])
+    if settings.delay is not None:
+        delays = (settings.delay, settings.delay)
+    curve = fit_curve(
+        measured, record.dt, record.hold, orders, delays, growing_modes(learned, measured)
+    )
+    if not curve:
+        return None
+    new = measured.misfit(
+        curve.plant.sampled(max(record.hold, 1e-2 * record.dt)), LEAST_ERROR
+    ).sum()
+    return curve if new < 0.8 * misfit.sum() - len(curve.parameters) else None
+
+
+def _from_curve(
+    curve: Curve, selected: Selected, record: Record, measured: MeasuredResponse, loop_dt: float
+) -> Estimate:
+    def refit(_: Record, half: MeasuredResponse) -> System:
+        return curve.refitted(half, record.hold).plant.sampled(max(record.hold, 1e-2 * record.dt))
+
+    plant = curve.plant.sampled(loop_dt)
+    same_order = plant.order == selected.best.structure.order
+    return Estimate(
+        plant=plant,
+        draws=tuple(draw.sampled(loop_dt) for draw in curve.draws(measured, record.dt)),
+        rivals=(),
+        predictor_gain=_placed_predictor(plant, selected) if same_order else 0 * plant.c.T,
+        sensor_noise=np.ones(1),
+        trim=np.zeros(1),
+        level=np.zeros(1),
+        delay=curve.plant.delay,
+        learning_dt=record.dt,
+        basis="instrumented",
+        held_out_fit=held_out_fit(record, measured, refit),
+    )
+
+
+def _from_regression(
+    selected: Selected, measured: MeasuredResponse, settings: Settings, loop_dt: float
+) -> Estimate:
+    record, fit = selected.record, selected.best
+    learned, held = fit.plant(record.dt), math.isclose(record.hold, record.dt)
+    same_period = held and math.isclose(record.dt, loop_dt)
+    low, top = measured.band_hz
     hz = np.geomspace(low / 3, min(1.5 * top, 0.45 / record.dt), 60)
     size = np.linalg.norm(learned.response(hz), axis=(1, 2))
     weight = 1 / (size * np.interp(hz, measured.hz, np.clip(measured.relative_error, 0.03, 1)))
 
-    def in_seconds(plant: System) -> tuple[float, float]:
-        if settings.delay is not None:
-            return settings.delay, settings.delay
+    def continuous(plant: System) -> ContinuousPlant:
         latest = plant.delay * record.dt + (record.dt - record.hold) / 2
-        return max(latest - 1.5 * record.dt, 0), latest + 0.5 * record.dt * (not held)
+        delays = (
+            max(latest - (1 if held else 1.5) * record.dt, 0),
+            latest + (0 if held else 0.5) * record.dt,
+        )
+        if settings.delay is not None:
+            delays = (settings.delay, settings.delay)
+        return to_continuous(plant, record.hold, hz, weight, delays)
 
-    continuous = to_continuous(learned, record.hold, hz, weight, in_seconds(learned))
-    same_period = held and math.isclose(record.dt, loop_dt)
-    plant = learned if same_period else continuous.sampled(loop_dt)
-    if not same_period:
-        others = [
-            to_continuous(other, record.hold, hz, weight, in_seconds(other)).sampled(loop_dt)
-            for other in others
-        ]
+    def for_loop(plant: System) -> System:
+        return plant if same_period else continuous(plant).sampled(loop_dt)
 
-    coloured = len(fit.structure.whitening) > 1
+    def refit(half: Record, _: MeasuredResponse) -> System:
+        half = half.liveliest(12_000).longer_than(fit.skip + 2 * learned.order + 10)
+        return (
+            tune(half, fit.structure, fit.skip, 3, steps=3).plant(record.dt)
+            if half.runs
+            else learned
+        )
+
+    plant, coloured = for_loop(learned), len(fit.structure.whitening) > 1
     gain = fit.drive[:, : record.outputs]
-    if coloured or not same_period:
-        plain = replace(fit.structure, whitening=np.ones(1))
-        if coloured:
-            plain = tune(selected.record.liveliest(9000), plain, fit.skip, gain=3).structure
-        poles = continuous_poles(np.linalg.eigvals(plain.f).astype(complex), record.dt)
-        gain = place(plant, np.exp(_below_nyquist(poles, loop_dt) * loop_dt))
-
-    exact = same_period and not fit.structure.direct
-    draws = len(others) - len(selected.rivals)
+    trim, level = _equilibrium(record, fit)
+    whole_samples = held and not fit.structure.direct
+    long_enough = record.samples > 24 * fit.skip
     return Estimate(
-        plant,
-        tuple(others[:draws]),
-        tuple(others[draws:]),
-        gain,
-        fit.covariance.diagonal(),
-        *_equilibrium(selected.record, fit),
-        learned.delay * record.dt if exact else continuous.delay,
-        record.dt,
-        coloured,
-        selected.tried,
-        uncertainty.held_out_fit(measured),
+        plant=plant,
+        draws=tuple(map(for_loop, draw_plants(record, fit, measured))),
+        rivals=tuple(for_loop(rival.plant(record.dt)) for rival in selected.rivals),
+        predictor_gain=gain if same_period and not coloured else _placed_predictor(plant, selected),
+        sensor_noise=fit.covariance.diagonal(),
+        trim=trim,
+        level=level,
+        delay=learned.delay * record.dt if whole_samples else continuous(learned).delay,
+        learning_dt=record.dt,
+        basis="coloured" if coloured else "plain",
+        held_out_fit=held_out_fit(record, measured, refit) if long_enough else None,
     )
+
+
+def _placed_predictor(plant: System, selected: Selected) -> Array:
+    """The observer of `plant` with the poles that predict best without a noise model."""
+    fit, record = selected.best, selected.record
+    plain = replace(fit.structure, whitening=np.ones(1))
+    if len(fit.structure.whitening) > 1:
+        plain = tune(record.liveliest(6000), plain, fit.skip, gain=3).structure
+    poles = continuous_poles(np.linalg.eigvals(plain.f).astype(complex), record.dt)
+    poles = np.where(np.abs(poles.imag) * plant.dt < 3, poles, -np.abs(poles))
+    return place(plant, np.exp(poles * plant.dt))
 
 
 def _at_learning_rate(record: Record, band_top_hz: float) -> Record:
@@ -133,10 +201,6 @@ def _dithered(record: Record) -> Record:
     size = 3e-3 * np.hstack([np.diff(run.y) for run in record.runs]).std(axis=1, keepdims=True)
     runs = (replace(run, y=run.y + size * rng.standard_normal(run.y.shape)) for run in record.runs)
     return replace(record, runs=tuple(runs))
-
-
-def _below_nyquist(poles: np.ndarray, dt: float) -> np.ndarray:
-    return np.where(np.abs(poles.imag) * dt < 3, poles, -np.abs(poles))
 
 
 def _equilibrium(record: Record, fit: Fit) -> tuple[Array, Array]:

@@ -13,28 +13,33 @@ from pynmr.linear import Array, System
 _STATES = 12
 
 
+def _setpoint_memory(measured: MeasuredResponse, dt: float) -> KreisselmeierFilter:
+    """A filter whose states span the logged loop's response to its setpoint."""
+    low, top = measured.band_hz
+    top = min(top, 0.15 / dt)
+    hz = np.geomspace(min(max(top / 25, low), top / 4), top, _STATES)
+    return KreisselmeierFilter.from_poles(np.exp(-2 * np.pi * dt * hz))
+
+
 def flown_step_response(record: Record, measured: MeasuredResponse) -> Array | None:
     """y after a unit step of its setpoint, at the record's period, if one loop's log shows it."""
     if measured.instrument != "setpoint" or record.outputs > 1:
         return None
     record = record.liveliest(60_000)
-    low, top = measured.band_hz
-    top = min(top, 0.15 / record.dt)
-    rates = 2 * np.pi * record.dt * np.geomspace(min(max(top / 25, low), top / 4), top, _STATES)
-    memory = KreisselmeierFilter.from_poles(np.exp(-rates))
+    memory = _setpoint_memory(measured, record.dt)
     gram = np.zeros((_STATES + 1, _STATES + 1))
     for run in record.runs:
         rows = memory.without_transient(np.vstack([memory.run(run.r[:1])[0], run.y]))
         gram += rows @ rows.T
-    theta = solve(gram[:-1, :-1] + 1e-6 * gram[0, 0] * np.eye(_STATES), gram[:-1, -1])
+    theta = solve(gram[:-1, :-1] + 1e-4 * gram[0, 0] * np.eye(_STATES), gram[:-1, -1])
     if theta @ gram[:-1, -1] < 0.6 * gram[-1, -1]:
         return None
     cascade = memory.all_pass
     loop = System(cascade.a, cascade.b, theta[None], np.zeros((1, 1)), record.dt)
-    step = loop.step_response(int(8 / rates[0]))[:, 0, 0]
-    # Some logs hold the stick's position, which is the setpoint in other units.
+    step = loop.step_response(int(8 / (1 - memory.sections[0].real)))[:, 0, 0]
+    # Only the shape is of use if the loop never settles on its setpoint, or that is in other units.
     settled = float(np.median(step[len(step) // 4 :]))
-    return step if 0.6 < settled < 1.4 else step / settled
+    return step if 0.9 < settled < 1.1 else step / settled
 
 
 def rise_time(step: Array, dt: float) -> float:

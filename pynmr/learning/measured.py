@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import chain, pairwise
 
 import numpy as np
 import scipy
 
-from pynmr.learning.kreisselmeier import KreisselmeierFilter
+from pynmr.learning.innovations import innovations
 from pynmr.learning.record import Record
 from pynmr.learning.spectrum import Spectrum, explained, power, with_slope
 from pynmr.linear import Array, ComplexArray, System
 
 _INFORMATIVE_ERROR = 0.25  # relative standard error
-_CLOSE_ENOUGH = 0.015  # relative error that does not matter to a controller
+_ALIASED = 0.35  # of the rate; above it, points on a faster signal mix two frequencies
+_FEWEST_BANDS = 4
 _LEAST_SHARE = 0.25  # of a command's power that must come from outside the loop
 
 
@@ -28,6 +30,13 @@ class MeasuredResponse:
     informative: np.ndarray  # [band]: well excited, and well above the noise
     instrument: str  # "setpoint", "excitation" (the command less its feedback) or "command"
     feedback: bool  # whether the commands react to the measurements
+    width: int = 1  # of a band, in sixths of an octave
+
+    @property
+    def sufficient(self) -> bool:
+        """Whether the informative bands are enough, and span an octave."""
+        hz = self.hz[self.informative]
+        return len(hz) >= _FEWEST_BANDS and hz[-1] >= 2 * hz[0]
 
     @property
     def band_hz(self) -> tuple[float, float]:
@@ -38,11 +47,14 @@ class MeasuredResponse:
     def rescaled(self, factor: Array) -> MeasuredResponse:
         return replace(self, response=self.response * factor, error=self.error * factor)
 
-    def misfit(self, plant: System) -> Array:
-        """Each informative entry's squared distance from `plant`, in standard errors."""
+    def misfit(self, plant: System, close_enough: float = 0.015) -> Array:
+        """Each informative entry's squared distance from `plant`, in standard errors.
+
+        No entry counts as known to better than the share `close_enough`.
+        """
         used = self.informative & (self.hz < 0.5 / plant.dt)
         response = self.response[used]
-        variance = self.error[used] ** 2 + np.abs(_CLOSE_ENOUGH * response) ** 2
+        variance = self.error[used] ** 2 + np.abs(close_enough * response) ** 2
         squared = np.abs(plant.response(self.hz[used]) - response) ** 2 / variance
         return 20 * np.log1p(squared / 20)  # a few wild points must not decide
 
@@ -51,53 +63,97 @@ class MeasuredResponse:
         return np.sqrt((self.error**2).sum(axis=(1, 2)) / power(self.response).sum(axis=1))
 
 
-def measure_response(record: Record) -> MeasuredResponse:
-    """Estimate the response with the best instrument that the log offers.
+def measure_response(record: Record, like: MeasuredResponse | None = None) -> MeasuredResponse:
+    """Estimate the response with the best instrument that the log offers, or that of `like`.
 
     In closed loop, the plain ratio of y to u tends to minus the inverse of the controller.
     Only the part of u that came from outside the loop shows the plant.
     """
-    surprises = _innovations(record)
-    spectrum = Spectrum.of(
-        [
-            np.vstack([run.u, run.y, e, run.r])
-            for run, e in zip(record.runs, surprises, strict=True)
-        ],
-        record.dt,
-    )
-    inputs, outputs = record.inputs, record.outputs
-    u, y, e, r = np.split(spectrum.lines, np.cumsum([inputs, outputs, outputs]))
-    bands = spectrum.bands(2 * (inputs + outputs) + 4)
-    offsets = [spectrum.hz[band] / spectrum.hz[band].mean() - 1 for band in bands]
+    runs = zip(record.runs, innovations(record), strict=True)
+    spectrum = Spectrum.of([np.vstack([run.u, run.y, e, run.r]) for run, e in runs], record.dt)
+    if like:
+        return _Bands(record, spectrum, like.width, like.feedback).estimate(like.instrument)
 
-    reactions = [
-        explained(u[:, band], with_slope(e[:, band], offset))
-        for band, offset in zip(bands, offsets, strict=True)
-    ]
-    lines = np.array([len(offset) for offset in offsets])[:, None]
-    total = np.array([power(u[:, band]) for band in bands]) + 1e-300
-    reacting = np.clip(np.array([power(reaction) for reaction in reactions]) / total, 0, 1)
-    chance = scipy.special.betainc(lines - 2 * outputs, 2 * outputs, 1 - reacting)
-    noisy = power(e).sum() > 1e-8 * power(y).sum()
-    feedback = bool(noisy and ((chance < 1e-3) & (reacting > 0.05)).any(axis=1).mean() > 0.1)
-    outside = u - np.hstack(reactions) if feedback else u
-    excited = (reacting.max(axis=1) < 1 - _LEAST_SHARE) | (not feedback)
-
-    def estimate(instrument: ComplexArray, name: str) -> MeasuredResponse:
-        columns = zip(
-            *(_in_band(spectrum.hz[b], u[:, b], y[:, b], instrument[:, b]) for b in bands),
-            strict=True,
-        )
-        hz, response, error, coherence, clear = map(np.array, columns)
-        return MeasuredResponse(hz, response, error, coherence, clear & excited, name, feedback)
-
-    direct = estimate(outside, "excitation" if feedback else "command")
-    if not feedback or len(r) < inputs:
+    # Narrow bands resolve resonances. A weak log needs wider ones, and the setpoint is the safer
+    # instrument in either, unless the excitation went in somewhere else.
+    widths = [_Bands(record, spectrum, 1)]
+    direct = widths[0].estimate("excitation" if widths[0].feedback else "command")
+    if direct.informative.sum() < 4 * _FEWEST_BANDS:
+        widths.append(_Bands(record, spectrum, 2, direct.feedback))
+    if len(record.runs[0].r) >= record.inputs:
+        for bands in widths:
+            found = bands.estimate("setpoint")
+            share = bands.width * found.informative.sum() / max(direct.informative.sum(), 1)
+            if found.sufficient and share >= (0.3 if direct.feedback else 0.6):
+                return replace(found, feedback=True)
+    if direct.sufficient or direct.feedback:
         return direct
-    # The setpoint is the safer instrument, unless the excitation went in somewhere else.
-    instrumented = estimate(r, "setpoint")
-    enough = max(4, 0.3 * direct.informative.sum())
-    return instrumented if instrumented.informative.sum() >= enough else direct
+    wider = widths[-1].estimate(direct.instrument)
+    return wider if wider.sufficient else direct
+
+
+class _Bands:
+    """The lines of u, y, y's innovation and the setpoint, pooled in bands."""
+
+    def __init__(
+        self, record: Record, spectrum: Spectrum, width: int, feedback: bool | None = None
+    ) -> None:
+        inputs, outputs = record.inputs, record.outputs
+        self.width, self._hz = width, spectrum.hz
+        self._top_hz = (_ALIASED if record.hold < record.dt else 1) / record.dt
+        self._u, self._y, e, self._r = np.split(
+            spectrum.lines, np.cumsum([inputs, outputs, outputs])
+        )
+        self._bands = spectrum.bands(width * (2 * (inputs + outputs) + 4), width)
+
+        # Narrower bands follow the loop's reaction through a rotor's sharp tones.
+        parts = [_split(band, 16 * outputs) for band in self._bands]
+        self._reaction = np.hstack(
+            [
+                explained(
+                    self._u[:, part], with_slope(e[:, part], self._hz[part] - self._hz[part].mean())
+                )
+                for part in chain(*parts)
+            ]
+        )
+        lines = np.array([[band.stop - band.start] for band in self._bands])
+        fitted = 2 * outputs * np.array([[len(each)] for each in parts])
+        shares = [
+            power(self._reaction[:, b]) / (power(self._u[:, b]) + 1e-300) for b in self._bands
+        ]
+        share = np.clip(shares, 0, 1)
+        reacting = (share * lines - fitted) / (lines - fitted)
+        if feedback is None:
+            chance = scipy.special.betainc(lines - fitted, fitted, 1 - share)
+            evident = ((chance < 1e-3) & (reacting > 0.05)).any(axis=1)
+            feedback = bool(power(e).sum() > 1e-8 * power(self._y).sum() and evident.mean() > 0.1)
+        self.feedback = feedback
+        self._excited = (reacting.max(axis=1) < 1 - _LEAST_SHARE) | (not feedback)
+
+    def estimate(self, instrument: str) -> MeasuredResponse:
+        u, y = self._u, self._y
+        lines = {"setpoint": self._r, "command": u, "excitation": u - self._reaction}[instrument]
+        rows = [_in_band(self._hz[b], u[:, b], y[:, b], lines[:, b]) for b in self._bands]
+        hz, response, error, coherence, clear = map(np.array, zip(*rows, strict=True))
+        clear &= self._excited & (hz < self._top_hz)
+        if self.feedback:
+            clear = _main_cluster(hz, clear)
+        return MeasuredResponse(
+            hz, response, error, coherence, clear, instrument, self.feedback, self.width
+        )
+
+
+def _split(band: slice, size: int) -> list[slice]:
+    count = int(np.clip((band.stop - band.start) // size, 1, 24))
+    edges = np.linspace(band.start, band.stop, count + 1).astype(int)
+    return [slice(start, end) for start, end in pairwise(edges)]
+
+
+def _main_cluster(hz: Array, clear: np.ndarray) -> np.ndarray:
+    """Drop bands that lie far from the rest: in closed loop they are vibration, fed back."""
+    found = np.flatnonzero(clear)
+    clusters = np.split(found, 1 + np.flatnonzero(hz[found[1:]] > 3 * hz[found[:-1]]))
+    return np.isin(np.arange(len(hz)), max(clusters, key=len))
 
 
 def _in_band(
@@ -127,31 +183,3 @@ def _in_band(
     threshold = max(min(threshold, 40), 1 / _INFORMATIVE_ERROR**2)
     clear = (size > threshold * variance) & (coherence[:, None] > 0.2)
     return centre, response, np.sqrt(variance), coherence, bool(clear.any(axis=0).all())
-
-
-def _innovations(record: Record) -> list[Array]:
-    """What the past of all signals cannot predict of y. It does not depend on the plant's order."""
-    sample = record.liveliest(30_000)
-    signals = record.inputs + record.outputs
-    shortest = min(map(len, sample.runs))
-    size = int(np.clip(sample.samples // (15 * signals), 3, 24))
-    slow = [1 - 0.5**k for k in range(1, size // 3 + 1) if 2**k < shortest / 12]
-    memory = KreisselmeierFilter.from_poles([0j] * (size - len(slow)) + slow)
-
-    gram = np.zeros((signals * size + record.outputs,) * 2)
-    for run in sample.runs:
-        states = memory.run(np.vstack([run.y, run.u])).reshape(-1, len(run))
-        rows = memory.without_transient(np.vstack([states, run.y]))
-        gram += rows @ rows.T
-    past = signals * size
-    ridge = 1e-13 * np.trace(gram) / past * np.eye(past)
-    theta = np.linalg.solve(gram[:past, :past] + ridge, gram[:past, past:]).T
-
-    pulses = theta.reshape(record.outputs, signals, size) @ memory.transient(shortest)
-    surprises = []
-    for run in record.runs:
-        error = run.y.copy()
-        for signal, pulse in zip(np.vstack([run.y, run.u]), pulses.swapaxes(0, 1), strict=True):
-            error[:, 1:] -= scipy.signal.oaconvolve(signal[None], pulse)[:, : len(run) - 1]
-        surprises.append(memory.without_transient(error))
-    return surprises

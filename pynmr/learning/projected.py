@@ -189,6 +189,22 @@ def moved(fit: Fit, step: Array) -> Fit:
     return replace(fit, structure=structure, coefficients=coefficients)
 
 
+def distinct_steps(fit: Fit) -> Array:
+    """A basis of the steps for `moved`, without those that only change the coordinates of x."""
+    f, c = fit.structure.f, fit.structure.c
+    outputs, order = c.shape
+    free = np.eye(order * outputs)
+    if outputs > 1:
+        # x → (I + X) x gives X f − f X = −(injection) c and −c X = (mixing) c, column by column.
+        identity = np.eye(order)
+        of_change = np.vstack([np.kron(f.T, identity) - np.kron(identity, f), np.kron(identity, c)])
+        of_step = scipy.linalg.block_diag(np.kron(c.T, identity), np.kron(c.T, np.eye(outputs)))
+        idle = np.linalg.svd(np.hstack([of_change, of_step]))[2][len(of_step) :, order**2 :]
+        free = np.linalg.svd(idle)[2][len(idle) :].T
+    linear, whitening = np.eye(len(fit.coefficients)), np.eye(len(fit.structure.whitening) - 1)
+    return scipy.linalg.block_diag(linear, free, whitening)
+
+
 def tune(record: Record, start: Structure, skip: int, gain: float = 0.3, steps: int = 30) -> Fit:
     """Minimise the prediction error over the structure, by damped Gauss–Newton steps.
 
@@ -250,8 +266,9 @@ def _stable(structure: Structure, samples: int) -> Structure:
     f, c, whitening = structure.f, structure.c, structure.whitening
     radius = 1 - 0.5 / samples
     if spectral_radius(f) > radius:
-        least = kalman_gain(f / radius, c, 1e-14 * np.eye(len(f)), np.eye(len(c)))
+        least = kalman_gain(f / radius, c, 1e-11 * np.eye(len(f)), np.eye(len(c)))
         f = f - radius * least @ c
+        f = f * min(radius / spectral_radius(f), 1)
     zeros = np.roots(whitening)
     if np.abs(zeros).max(initial=0) > 1:
         whitening = np.poly(zeros / np.maximum(np.abs(zeros), 1) ** 2).real

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -111,14 +113,23 @@ class Record:
         runs = tuple(Run(means(run.u), means(run.y), means(run.r)) for run in self.runs)
         return Record(runs, self.dt * factor, self.hold)
 
+    def halves(self) -> tuple[Record, Record]:
+        """Alternate stretches, so that each half sees all of the log's manoeuvres."""
+        parts = [part for part in self._stretches(max(self.samples // 8, 150)) if len(part) > 60]
+        return replace(self, runs=tuple(parts[::2])), replace(self, runs=tuple(parts[1::2]))
+
+    def _stretches(self, longest: float) -> list[Run]:
+        parts = []
+        for run in self.runs:
+            edges = np.linspace(0, len(run), 1 + math.ceil(len(run) / (longest + 1)), dtype=int)
+            parts += [run[start:end] for start, end in pairwise(edges)]
+        return parts
+
     def liveliest(self, samples: int, stretches: int = 3) -> Record:
         """At most about `samples`, from the stretches where the commands move most."""
         if self.samples <= samples:
             return self
-        parts = []
-        for run in self.runs:
-            edges = np.linspace(0, len(run), 1 + -(-len(run) * stretches // samples), dtype=int)
-            parts += [run[start:end] for start, end in zip(edges[:-1], edges[1:], strict=True)]
+        parts = self._stretches(samples / stretches)
         activity = np.array([part.u.var(axis=1) for part in parts])
         # Each command picks in turn, as they may have been excited one after another.
         ranked = list(dict.fromkeys(np.argsort(-activity, axis=0, kind="stable").ravel().tolist()))

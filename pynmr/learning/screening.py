@@ -13,12 +13,12 @@ from pynmr.learning.spectrum import power, transform
 
 SHORTEST_RUN = 40  # samples
 _SLOWEST_RATE_LOOP_LOG = 30.0  # Hz; a multirotor's rate loop crosses over at 3 to 15 Hz
-_FEWEST_BANDS = 4
 
 EXCITE = (
     "Record a log with a frequency sweep, a random binary signal or many quick steps, "
     "added to the setpoint or the command, as large as is safe."
 )
+_REST_FIRST = "A step test needs time at rest before its first step, and steps both ways."
 
 
 def check_signals(dataset: Dataset) -> None:
@@ -41,7 +41,7 @@ def check_signals(dataset: Dataset) -> None:
             "Record for longer: a few thousand samples serve most plants.",
         )
     for channels, signals, remedy in (
-        (dataset.commands, [segment.u for segment in segments], EXCITE),
+        (dataset.commands, [segment.u for segment in segments], f"{EXCITE} {_REST_FIRST}"),
         (
             dataset.measurements,
             [segment.y for segment in segments],
@@ -52,7 +52,8 @@ def check_signals(dataset: Dataset) -> None:
         size = np.max([np.abs(signal).max(axis=0) for signal in signals], axis=0)
         for channel, still in zip(channels, moved <= 1e-12 * size, strict=True):
             if still:
-                raise InadequateData("excitation", f"{channel.name} never changes.", remedy)
+                reason = f"{channel.name} is constant over the usable part of the log."
+                raise InadequateData("excitation", reason, remedy)
 
 
 def check_commands(record: Record, dataset: Dataset) -> None:
@@ -73,7 +74,7 @@ def check_commands(record: Record, dataset: Dataset) -> None:
                 "excitation",
                 f"{channel.name} changes only at the very start or end of the log, where its "
                 "effect cannot be told from the plant's initial state or a drift.",
-                "Record some time at rest first, and then several steps up and down.",
+                _REST_FIRST,
             )
         commands = [run.u[index : index + 1] for run in sample.runs]
         speed = np.sqrt(sum((np.diff(u) ** 2).sum() for u in commands) / sample.samples)
@@ -92,7 +93,7 @@ def check_commands(record: Record, dataset: Dataset) -> None:
 def check_response(measured: MeasuredResponse, dataset: Dataset) -> None:
     """Refuse a log that shows the plant at too few frequencies."""
     hz = measured.hz[measured.informative]
-    if len(hz) >= _FEWEST_BANDS and hz[-1] >= 2 * hz[0]:
+    if measured.sufficient:
         return
     commands = ", ".join(channel.name for channel in dataset.commands)
     measurements = ", ".join(channel.name for channel in dataset.measurements)

@@ -80,6 +80,8 @@ class Settings:
                 f"The delay must be from 0 to {longest:g} s ({MAX_DELAY_SAMPLES} periods of the "
                 f"loop), not {self.delay!r}. It is given in seconds."
             )
+        if self.delay and self.method == "paper":
+            raise InputError("The paper's method has no delay. Leave out --delay or --method.")
         nyquist = 0.5 / dataset.loop_dt
         if self.bandwidth is not None and not (
             _is_number(self.bandwidth) and 0 < self.bandwidth < nyquist

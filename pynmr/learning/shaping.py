@@ -15,15 +15,27 @@ from pynmr.learning.targets import Targets
 from pynmr.linear import Array, System, spectral_radius
 
 _POINTS = 150
-_RISE = np.array([0.1, 0.3])  # the quickest and slowest aim, in periods of the crossover
+_RISE = np.array([0.1, 0.3])  # the quickest and the usual aim, in periods of the crossover
 _MOST_OVERSHOOT = 0.08
 
 
-def with_static_setpoint(law: Law, plant: System) -> Law:
-    """The law with the constant feed-forward that brings y nearest r at rest."""
-    loop = _from_feed_forward(law, plant)
-    at_rest = (loop.c @ np.linalg.solve(np.eye(loop.order) - loop.a, loop.b))[: plant.outputs]
-    return replace(law, setpoint_gain=np.linalg.pinv(at_rest[:, : plant.inputs], rcond=1e-6))
+def with_static_setpoint(law: Law, estimate: Estimate, targets: Targets) -> Law:
+    """The constant feed-forward that brings y nearest r at rest, on average over the uncertainty.
+
+    Inverting the learned gain alone would amplify its error wherever that gain is small.
+    """
+    inputs, outputs = estimate.plant.inputs, estimate.plant.outputs
+    at_rest = []
+    for plant in (estimate.plant, *estimate.draws):
+        loop = _from_feed_forward(law, plant)
+        gain = loop.c @ np.linalg.solve(np.eye(loop.order) - loop.a, loop.b) + loop.d
+        at_rest.append(gain[:, :inputs])
+    rows = np.array(at_rest)
+    rows[:, outputs:] *= 1e-6 if targets.holds else 0.1  # the price of the command
+    wanted = np.tile(np.eye(outputs + inputs, outputs), (len(rows), 1))
+    return replace(
+        law, setpoint_gain=np.linalg.lstsq(rows.reshape(-1, inputs), wanted, rcond=None)[0]
+    )
 
 
 def with_shaped_setpoint(
@@ -38,7 +50,10 @@ def with_shaped_setpoint(
     gains = bench.close(law).gains
     crossover = max(crossovers(bench.hz, gains[0]), default=math.sqrt(math.prod(bench.band_hz)))
     # Far beyond the feedback's own speed, the response would rest on the model alone.
-    rise = estimate.delay + np.clip(0.85 * flown_rise - estimate.delay, *_RISE / crossover)
+    quickest, usual = estimate.delay + _RISE / crossover
+    rise = usual
+    if math.isfinite(flown_rise):
+        rise = max(float(np.clip(usual, 0.6 * flown_rise, 0.85 * flown_rise)), quickest)
     size = singular_range(gains[:, np.searchsorted(bench.hz, crossover)])[1]
     extremes = (0, size.argmin(), size.argmax(), distance(gains).min(axis=1).argmin())
     plants = [estimate.plants[index] for index in dict.fromkeys(extremes)]
@@ -62,8 +77,8 @@ def with_shaped_setpoint(
     for output in targets.tracked:
         static = np.zeros((inputs, law.filter.order + 1))
         static[:, -1] = constant[:, output]
-        fit = _StepFit(np.array(terms), times, static, targets, output)
-        chosen = fit.gentlest(rise / dt)
+        fit = _StepFit(np.array(terms), times, static, targets, output, rise / dt)
+        chosen = fit.gentlest()
         shaping[:, output] = chosen[:, :-1]
         constant[:, output] = chosen[:, -1] - chosen[:, :-1] @ at_rest
     return replace(law, shaping_gain=shaping.reshape(inputs, -1), setpoint_gain=constant)
@@ -77,13 +92,19 @@ def _from_feed_forward(law: Law, plant: System) -> System:
 
 
 class _StepFit:
-    """Least squares for one setpoint's step."""
+    """Least squares for one setpoint's step. Times are in samples."""
 
     def __init__(
-        self, terms: Array, times: np.ndarray, static: Array, targets: Targets, output: int
+        self,
+        terms: Array,
+        times: np.ndarray,
+        static: Array,
+        targets: Targets,
+        output: int,
+        rise: float,
     ) -> None:
         inputs, tracked = len(static), list(targets.tracked)
-        self._times, self._static = times, static
+        self._times, self._static, self._rise = times, static, rise
         self._own = tracked.index(output)
         self._free = np.ones(static.shape, bool)
         self._free[:, -1] = not targets.holds
@@ -93,28 +114,36 @@ class _StepFit:
         self._span = np.gradient(times.astype(float))
         commands = terms[0, :, -inputs:][..., self._free]
         surplus = responses[0, :, -inputs:] - targets.holds * targets.command[:, output]
-        self._effort = np.einsum("t,tci,tcj->ij", self._span, commands, commands)
-        self._effort_pull = np.einsum("t,tci,tc->i", self._span, commands, surplus)
+        size = commands.shape[-1]
+        self._effort, self._effort_pull = np.zeros((size, size)), np.zeros(size)
+        # Effort is the command's size and its speed: actuators cannot follow a spike.
+        speed = (rise / 3) ** 2 / np.diff(times, prepend=-1)
+        jumps = (
+            np.diff(signal, axis=0, prepend=0) for signal in (commands, responses[0, :, -inputs:])
+        )
+        for weight, basis, rest in ((self._span, commands, surplus), (speed, *jumps)):
+            self._effort += np.einsum("t,tci,tcj->ij", weight, basis, basis)
+            self._effort_pull += np.einsum("t,tci,tc->i", weight, basis, rest)
 
-    def gentlest(self, rise: float) -> Array:
-        """The gains of the terms. `rise` is in samples."""
+    def gentlest(self) -> Array:
+        """The gains of the terms."""
         typical = np.einsum("t,tsi,tsi->", self._span, self._basis[0], self._basis[0])
         typical /= self._effort.trace()
         change = np.zeros(self._basis.shape[-1])
-        candidates = [self._scored(change, rise)]
-        for price in typical * np.geomspace(100, 1e-4, 25):
+        candidates = [self._scored(change)]
+        for price in typical * np.geomspace(100, 1e-6, 33):
             change = self._solve(price, change)
-            candidates.append(self._scored(change, rise))
+            candidates.append(self._scored(change))
             if candidates[-1][0] == 0:
                 break
         gains = self._static.copy()
         gains[self._free] += min(candidates[::-1], key=lambda item: item[0])[1]
         return gains
 
-    def _scored(self, change: Array, rise: float) -> tuple[float, Array]:
+    def _scored(self, change: Array) -> tuple[float, Array]:
         step = 1 + (self._error + self._basis @ change)[:, :, self._own]
         dense = np.interp(np.arange(self._times[-1] + 1), self._times, step[0])
-        late = min(max(rise_time(dense, 1) / rise - 1, 0), 100)
+        late = min(max(rise_time(dense, 1) / self._rise - 1, 0), 100)
         # A response that sags after its rise is no better than one that overshoots.
         sag = (np.maximum.accumulate(step[0]) - step[0])[step[0] > 0.5].max(initial=0)
         rough = max(step.max() - 1 - _MOST_OVERSHOOT, 0) + max(sag - 1.5 * _MOST_OVERSHOOT, 0)

@@ -10,8 +10,6 @@ import scipy
 
 from pynmr.linear import Array, ComplexArray
 
-_BAND_RATIO = 2 ** (1 / 6)
-
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
@@ -32,11 +30,11 @@ class Spectrum:
         order = np.argsort(hz, kind="stable")
         return cls(hz[order], lines[:, order], dt)
 
-    def bands(self, fewest: int) -> list[slice]:
-        """Bands of a sixth of an octave, widened to hold at least `fewest` lines."""
+    def bands(self, fewest: int, width: int = 1) -> list[slice]:
+        """Bands of `width` sixths of an octave, widened to hold at least `fewest` lines."""
         edges = [0]
         while edges[-1] + fewest <= len(self.hz):
-            end = int(np.searchsorted(self.hz, self.hz[edges[-1]] * _BAND_RATIO))
+            end = int(np.searchsorted(self.hz, self.hz[edges[-1]] * 2 ** (width / 6)))
             edges.append(max(end, edges[-1] + fewest))
         edges[-1] = len(self.hz)
         return [slice(start, end) for start, end in zip(edges[:-1], edges[1:], strict=True)]

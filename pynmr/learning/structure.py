@@ -14,6 +14,7 @@ from pynmr.errors import InadequateData
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.onset import onset
+from pynmr.learning.plausibility import is_plausible
 from pynmr.learning.projected import Fit, Regression, Structure, tune
 from pynmr.learning.record import Record
 from pynmr.learning.settings import MAX_ORDER
@@ -44,14 +45,13 @@ class Selected:
     record: Record  # what `best` is fitted on
     best: Fit
     rivals: tuple[Fit, ...]
-    tried: int
 
 
 def select_structure(
     record: Record, known: Known, measured: MeasuredResponse, progress: Callable[[str], None]
 ) -> Selected:
     search = _Search(record.liveliest(_SEARCH_SAMPLES), known, measured)
-    best = search.settle(known.order, search.lags) if known.order else search.ascend(progress)
+    best = search.ascend(progress)
     if best is None:
         raise InadequateData(
             "fit",
@@ -61,22 +61,13 @@ def select_structure(
     best = search.without_whitening(best)
     if known.delay is None:
         best = search.with_whole_delay(best)
+    rivals = search.rivals(best)
 
-    rivals = [
-        fit
-        for fit in sorted(search.fits.values(), key=search.score)
-        if fit is not best
-        and fit.structure.order == best.structure.order
-        and (fit.loss - best.loss) * fit.samples < 10
-        and not search.holds_vibration(fit)
-    ]
     usable = record.longer_than(search.shortest).liveliest(_FINAL_SAMPLES, 6)
     best = tune(usable, best.structure, search.skip, gain=0.05 + 5e-5 * usable.samples)
     # Rivals that have seen less of the log would overstate the uncertainty.
-    refitted = (
-        Regression(usable, fit.structure, search.skip, fit.covariance) for fit in rivals[:3]
-    )
-    return Selected(usable, best, tuple(each.fit for each in refitted), len(search.fits))
+    rivals = [Regression(usable, fit.structure, search.skip, fit.covariance).fit for fit in rivals]
+    return Selected(usable, best, tuple(filter(search.plausible, rivals)))
 
 
 class _Search:
@@ -114,14 +105,8 @@ class _Search:
         count = len(fit.coefficients) + structure.c.size + len(structure.whitening) - 1
         return fit.loss + self.price * count
 
-    def holds_vibration(self, fit: Fit) -> bool:
-        """Whether the plant has a sharp resonance at which the log shows no response."""
-        measured, dt = self.measured, self.record.dt
-        poles = np.linalg.eigvals(fit.plant(dt).a).astype(complex)
-        angles = np.abs(np.angle(poles))
-        sharp = angles[-np.log(np.abs(poles) + 1e-300) < 0.08 * angles] / (2 * np.pi * dt)
-        seen = measured.hz[measured.informative]
-        return any(np.abs(np.log(seen / hz)).min() > 0.25 for hz in sharp[sharp > seen[0]])
+    def plausible(self, fit: Fit) -> bool:
+        return is_plausible(fit.plant(self.record.dt), self.measured)
 
     def ascend(self, progress: Callable[[str], None]) -> Fit | None:
         """Raise the order while that predicts better and nears the measured response.
@@ -131,20 +116,38 @@ class _Search:
         record = self.record
         each_state = record.inputs + 2 * record.outputs
         most = min(8 + 2 * record.outputs, max(record.samples // (12 * each_state), 1))
-        best, misfit = None, math.inf
-        for order in range(1, most + 1):
+        orders = [self.known.order] if self.known.order else range(1, most + 1)
+        best, misfit, explained = None, math.inf, False
+        for order in orders:
             progress(f"Fitting order {order}")
             fit = self.settle(order, self.lags)
-            if fit is None or self.holds_vibration(fit):
-                pass
-            elif best is None or self.score(fit) < self.score(best):
+            if fit and (self.known.order or self.plausible(fit)):
                 new = self.measured.misfit(fit.plant(record.dt))
-                if new.sum() < min(0.93 * misfit, misfit - 1.5 * (each_state - 1)):
+                # What the better fit leaves is the yardstick, as the errors may be understated.
+                price = 1.5 * each_state * max(new.mean(), 1) ** 2
+                if not best or (
+                    self.score(fit) < self.score(best)
+                    and new.sum() < misfit - price * (order - best.structure.order)
+                ):
                     best, misfit, explained = fit, new.sum(), new.mean() < 1.2
                     self.delay = fit.structure.delay
-            if best and order >= max(best.structure.order + (1 if explained else 3), 3):
+            if best and order >= max(best.structure.order + (1 if explained else 2), 3):
                 break
         return best
+
+    def rivals(self, best: Fit) -> list[Fit]:
+        """Other delays that predict about as well."""
+        close = [
+            fit
+            for fit in sorted(self.fits.values(), key=self.score)
+            if (fit.structure.delay, fit.structure.direct)
+            != (best.structure.delay, best.structure.direct)
+            and fit.structure.order == best.structure.order
+            and len(fit.structure.whitening) == len(best.structure.whitening)
+            and (fit.loss - best.loss) * fit.samples < 6
+            and self.plausible(fit)
+        ]
+        return close[:3]
 
     def settle(self, order: int, lags: int) -> Fit | None:
         """Fit one order from several starts, and move the delay downhill."""
@@ -175,7 +178,7 @@ class _Search:
         order, last = structure.order, structure.order + more
         while order <= min(last, MAX_ORDER):
             fit = self.settle(order, 0)
-            if fit and self.score(fit) < self.score(best) and not self.holds_vibration(fit):
+            if fit and self.score(fit) < self.score(best) and self.plausible(fit):
                 best, last = fit, order + more
             order += 1
         return best
@@ -198,7 +201,7 @@ class _Search:
                 fit = tune(self.record, start, self.skip, 0.1 * self.price * self.record.samples)
                 both = [fit, self.fits.get(key, fit)]
                 if np.isfinite(fit.loss):
-                    self.fits[key] = min(both, key=lambda f: (self.holds_vibration(f), f.loss))
+                    self.fits[key] = min(both, key=lambda f: (not self.plausible(f), f.loss))
         return self.fits.get(key) if key else None
 
     def _starts(self, order: int, lags: int) -> list[Structure]:

@@ -58,12 +58,8 @@ def find_targets(estimate: Estimate, integral: bool, lowest_hz: float) -> Target
     holds = tracked is not None
     tracked = tracked or choices[0]
     select = np.eye(outputs)[list(tracked)]
-    if not holds:
-        aim = y.T @ select.T @ select  # least squares, with the command as costly as the error
-    elif integral:
-        aim = np.linalg.pinv(select @ y) @ select
-    else:
-        aim = np.linalg.pinv(y)
+    # Without an equilibrium at the setpoint, the command is made as costly as the error.
+    aim = np.linalg.pinv(select @ y) @ select if holds else y.T @ select.T @ select
 
     load = Load(np.zeros((inputs, 0)), np.zeros((outputs, 0)))
     if integral and holds:

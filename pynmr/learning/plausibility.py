@@ -1,0 +1,51 @@
+"""Modes that a fit can invent, because they change nothing that the log shows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pynmr.learning.measured import MeasuredResponse
+from pynmr.linear import System
+
+
+def _has_unseen_resonance(plant: System, measured: MeasuredResponse) -> bool:
+    """A sharp resonance where the log shows no response is vibration, and not the plant."""
+    poles = np.linalg.eigvals(plant.a).astype(complex)
+    angles = np.abs(np.angle(poles))
+    sharp = angles[-np.log(np.abs(poles) + 1e-300) < 0.08 * angles] / (2 * np.pi * plant.dt)
+    seen = measured.hz[measured.informative]
+    return any(np.abs(np.log(seen / hz)).min() > 0.25 for hz in sharp[sharp > seen[0]])
+
+
+def _has_unseen_instability(plant: System, measured: MeasuredResponse) -> bool:
+    """An unstable mode that is all but cancelled, or is faster than anything in the log.
+
+    No loop could have held such a mode still while the log was recorded.
+    """
+    poles, modes = np.linalg.eig(plant.a)
+    unstable = np.flatnonzero(np.abs(poles) > 1)
+    if not len(unstable):
+        return False
+    hz = np.abs(np.log(poles[unstable].astype(complex))) / (2 * np.pi * plant.dt)
+    seen = np.linalg.norm((plant.c @ modes)[:, unstable], axis=0)
+    driven = np.linalg.norm(np.linalg.pinv(modes)[unstable] @ plant.b, axis=1)
+    peak = seen * driven / (np.abs(poles[unstable]) - 1)
+    weakest = np.linalg.svd(plant.response(hz), compute_uv=False)[:, -1]
+    return bool(np.any((peak < 0.3 * weakest) | (hz > measured.band_hz[1])))
+
+
+def is_plausible(plant: System, measured: MeasuredResponse) -> bool:
+    return not (_has_unseen_resonance(plant, measured) or _has_unseen_instability(plant, measured))
+
+
+def is_plausible_variant(variant: System, plant: System, measured: MeasuredResponse) -> bool:
+    """Whether a draw about `plant` has not strayed into an instability that the log would show."""
+    more = growing_modes(variant, measured) > growing_modes(plant, measured, slowest=0)
+    return not (more or _has_unseen_instability(variant, measured))
+
+
+def growing_modes(plant: System, measured: MeasuredResponse, slowest: float = 0.7) -> int:
+    """Unstable poles beyond `slowest` times the band's lower edge. Slower ones may be integrators."""
+    poles = np.linalg.eigvals(plant.a).astype(complex)
+    hz = np.abs(np.log(poles[np.abs(poles) > 1])) / (2 * np.pi * plant.dt)
+    return int(np.sum(hz > slowest * measured.band_hz[0]))
