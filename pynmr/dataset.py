@@ -42,6 +42,18 @@ class Segment:
 
 
 @dataclass(frozen=True, eq=False)
+class Overview:
+    """One whole recording, thinned for plotting, and the stretches of it that are used."""
+
+    label: str
+    time: Array
+    u: Array
+    y: Array
+    setpoint: Array | None
+    used: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Dataset:
     """Segments that share a sample period, with what the log says about its signals."""
 
@@ -59,7 +71,7 @@ class Dataset:
     sources: tuple[Source, ...] = ()
     notes: tuple[str, ...] = ()  # what was dropped or assumed, a sentence each
     logging_advice: str = ""  # how to make this kind of log faster
-    overview: tuple[Segment, ...] = ()  # the whole logs, thinned for plotting
+    overview: tuple[Overview, ...] = ()  # in the order of the segments
 
     @property
     def samples(self) -> int:

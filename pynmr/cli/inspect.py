@@ -12,6 +12,7 @@ import click
 
 from pynmr.assessment.verdict import Refusal
 from pynmr.cli.log_options import flags, log_options
+from pynmr.cli.terminal import progress_line
 from pynmr.dataset import Dataset
 from pynmr.errors import InadequateData, InputError
 from pynmr.logs import spans
@@ -62,7 +63,7 @@ def _say(text: str, indent: str = "  ") -> None:
 
 
 def _describe(log: Log, all_signals: bool, repeated: bool) -> None:
-    click.echo(f"{log.name}{f', flight {log.flight}' if log.flight else ''}: {log.kind}")
+    click.echo(f"{log.label}: {log.kind}")
     groups = clocks(log)
     for clock in groups:
         prefix, names = _names(clock, numbered=len(groups) == 1 and not log.stack)
@@ -78,7 +79,7 @@ def _describe(log: Log, all_signals: bool, repeated: bool) -> None:
         hint = "" if all_signals else " --all-signals lists every signal."
         _say(f"Covers {spans.describe(extent) or 'no stated time'}.{hint}")
     faults = dict.fromkeys(signal.fault for signal in log.signals if signal.fault)
-    for note in (*log.notes, *faults):
+    for note in (*log.notes, *list(faults)[:3]):
         _say(note)
     if log.stack:
         airborne = flights(log).clip(extent[0, 0], extent[-1, 1]) if len(extent) else spans.NEVER
@@ -156,7 +157,8 @@ def _try(
 
 def _verdict(dataset: Dataset) -> tuple[bool, str]:
     try:
-        assessment = learn_dataset(dataset).assessment
+        with progress_line() as progress:
+            assessment = learn_dataset(dataset, progress=progress).assessment
     except Refusal as refusal:
         return False, f"Cannot support learning: {refusal}"
     band = ": informative from {:.3g} to {:.3g} Hz".format(*assessment.band_hz or (0, 0))

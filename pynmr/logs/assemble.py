@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pynmr.dataset import MAX_SAMPLES, Channel, Dataset, Segment, Source
+from pynmr.dataset import MAX_SAMPLES, Channel, Dataset, Overview, Segment, Source
 from pynmr.errors import InadequateData, InputError
 from pynmr.linear import Array
 from pynmr.logs import resample, spans
@@ -51,13 +51,15 @@ def assemble(files: Sequence[File], selection: Selection) -> Dataset:
     paces = [pace(part.log, part.tracks, selection) for part in parts]
     common = _common_pace(paces)
     segments: list[Segment] = []
+    overviews = []
     for part, own in zip(parts, paces, strict=True):
         # A command acts, on average, half its hold after its stamp.
         lead = (common.hold - own.hold) / 2 if own.dt < common.dt * (1 - SAME_RATE) else 0.0
         found = part.tracks.segments(part.usable, common.dt, own.hold, lead)
         segments += [replace(segment, source=part.source) for segment in found]
+        overviews.append(_overview(part, _windows(found, common.dt)))
         remarks = [*part.notes, *_sampling_notes(part, found, common.dt)]
-        notes += [f"{_label(part.log)}: {text}" for text in remarks] if parts[1:] else remarks
+        notes += [f"{part.log.label}: {text}" for text in remarks] if parts[1:] else remarks
     first = parts[0]
     stack = first.log.stack or selection.stack
     advice = STACK[stack].advice if stack else _TABLE_ADVICE
@@ -75,17 +77,13 @@ def assemble(files: Sequence[File], selection: Selection) -> Dataset:
         axis=selection.axis,
         stack=stack,
         sources=tuple(
-            replace(source, windows=_windows(segments, index, common.dt))
+            replace(source, windows=_windows((s for s in segments if s.source == index), common.dt))
             for index, (source, _) in enumerate(files)
         ),
         notes=tuple(dict.fromkeys([*notes, *common.notes])),
         logging_advice=advice,
-        overview=tuple(_overview(part) for part in parts),
+        overview=tuple(overviews),
     )
-
-
-def _label(log: Log) -> str:
-    return f"{log.name}, flight {log.flight}" if log.flight else log.name
 
 
 def _parts(files: Sequence[File], selection: Selection) -> tuple[list[_Part], list[str]]:
@@ -112,7 +110,7 @@ def _parts(files: Sequence[File], selection: Selection) -> tuple[list[_Part], li
             parts.append(_Part(index, log, chosen, tracks, extent, usable, notes))
     if not parts:
         raise refusals[0][1]
-    return parts, [f"Left out {_label(log)}: {refusal.reason}" for log, refusal in refusals]
+    return parts, [f"Left out {log.label}: {refusal.reason}" for log, refusal in refusals]
 
 
 def _check_windows(parts: Sequence[_Part], selection: Selection) -> None:
@@ -205,7 +203,7 @@ def _check_amount(segments: Sequence[Segment], notes: Sequence[str]) -> None:
 
 
 def _limits(chosen: Chosen, selection: Selection) -> tuple[tuple[float, float], ...] | None:
-    given, count = tuple(selection.limits or ()), len(chosen.u)
+    given, count = selection.limits, len(chosen.u)
     if not given:
         return ((-chosen.limit, chosen.limit),) if chosen.limit else None
     if len(given) not in (1, count):
@@ -215,22 +213,19 @@ def _limits(chosen: Chosen, selection: Selection) -> tuple[tuple[float, float], 
     return tuple((float(low), float(high)) for low, high in given) * (count // len(given))
 
 
-def _windows(
-    segments: Sequence[Segment], source: int, dt: float
-) -> tuple[tuple[float, float], ...]:
+def _windows(segments: Iterable[Segment], dt: float) -> tuple[tuple[float, float], ...]:
     return tuple(
         (round(segment.start, 6), round(segment.start + (len(segment.u) - 1) * dt, 6))
         for segment in segments
-        if segment.source == source
     )
 
 
-def _overview(part: _Part) -> Segment:
+def _overview(part: _Part, used: tuple[tuple[float, float], ...]) -> Overview:
     start, end = part.extent[0]
-    grid = np.linspace(start, end, _OVERVIEW_SAMPLES)
+    grid = np.linspace(start, end, min(_OVERVIEW_SAMPLES, len(part.tracks.anchor.time)))
     u, y, setpoint = (
         [resample.latest(track.time, track.values[:, k, None], grid) for track, k in role]
         for role in (part.tracks.u, part.tracks.y, part.tracks.setpoint)
     )
     wanted = np.hstack(setpoint) if setpoint else None
-    return Segment(np.hstack(u), np.hstack(y), wanted, float(start), part.source)
+    return Overview(part.log.label, grid, np.hstack(u), np.hstack(y), wanted, used)

@@ -39,7 +39,7 @@ def read_sources(sources: Sequence[Any], selection: Selection) -> list[File]:
             raise InputError(f"A log is a path or a pandas frame, not a {type(source).__name__}.")
     exports: dict[tuple[Path, str], list[File]] = {}
     names = [path.name for path in paths]
-    for path in dict.fromkeys(paths):
+    for path in paths:
         prefix = export_prefix(names, path.name)
         logs = _read_topic(path) if prefix else read_file(path, selection)
         group = exports.setdefault((path.parent, prefix), []) if prefix else files
@@ -51,6 +51,9 @@ def read_sources(sources: Sequence[Any], selection: Selection) -> list[File]:
         files.append((_joint_source(log.name, topics), [log]))
     if not files:
         raise InputError("Give at least one log.")
+    # The same log twice would pass for independent evidence.
+    files = list({each[0].sha256 or each[0].name: each for each in files}.values())
+    files = [(source, [replace(log, name=source.name) for log in logs]) for source, logs in files]
     return _joined(files, selection)
 
 

@@ -44,6 +44,10 @@ class Log:
     notes: tuple[str, ...] = ()
     flight: int | None = None  # its number, when the file holds several recordings
 
+    @property
+    def label(self) -> str:
+        return f"{self.name}, flight {self.flight}" if self.flight else self.name
+
     @cached_property
     def named(self) -> dict[str, Signal]:
         return {signal.name: signal for signal in self.signals}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 
 from pynmr.dataset import MAX_CHANNELS
 from pynmr.errors import InputError
@@ -47,12 +48,12 @@ class Selection:
             if choice is not None and choice not in allowed:
                 raise InputError(f"{flag} must be one of {', '.join(allowed)}, not {choice!r}.")
         for flag, number in (("--dt", self.dt), ("--rate", self.rate)):
-            if number is not None and not 1e-9 <= number <= 1e9:
-                raise InputError(f"{flag} must be a number from 1e-9 to 1e9, not {number:g}.")
+            if number is not None and not (isinstance(number, Real) and 1e-9 <= number <= 1e9):
+                raise InputError(f"{flag} must be a number from 1e-9 to 1e9, not {number}.")
         for start, end in self.windows:
             if not start < end:
                 raise InputError(f"--window {start:g} {end:g}: START must be less than END.")
-        for low, high in self.limits or ():
+        for low, high in self.limits:
             if not (low < high and math.isfinite(high - low)):
                 raise InputError(f"--limit {low:g} {high:g}: give finite numbers, LOW below HIGH.")
         for kind, names in (("commands", self.command), ("measurements", self.measurement)):

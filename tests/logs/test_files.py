@@ -55,6 +55,14 @@ def test_a_matrix_gives_all_its_columns_or_one(tmp_path):
             load_dataset([path], NAMED)
 
 
+def test_a_signal_may_have_a_time_vector_of_its_own(tmp_path):
+    fast = 2.9 + 0.001 * np.arange(600)
+    np.savez(path := tmp_path / "log.npz", t_u=TIME, u=U, y_time=fast, y=2 * fast)
+    (segment,) = load_dataset([path], NAMED).segments
+    np.testing.assert_array_equal(segment.u[:, 0], U)
+    np.testing.assert_allclose(segment.y[:, 0], 2 * TIME)
+
+
 def test_matlab_7_3_is_read_by_an_extra(tmp_path, monkeypatch):
     h5py = pytest.importorskip("h5py", reason="the hdf5 extra is not installed")
     with h5py.File(path := tmp_path / "log.mat", "w", userblock_size=512) as file:
@@ -85,6 +93,8 @@ def test_tables_with_different_signals_are_one_recording_and_with_the_same_sever
     assert_intact(load_dataset([tmp_path / "u", tmp_path / "y"], NAMED))
     several = load_dataset([tmp_path / "u,y", tmp_path / "y,u"], NAMED)
     assert [segment.source for segment in several.segments] == [0, 1]
+    assert [each.used for each in several.overview] == [((3.0, 3.396),)] * 2
+    assert len(load_dataset([tmp_path / "u,y"] * 2, NAMED).segments) == 1
     assert [source.windows for source in several.sources] == [((3.0, 3.396),)] * 2
 
 

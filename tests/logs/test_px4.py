@@ -108,6 +108,21 @@ def test_spinning_up_is_not_flight_whatever_the_land_detector_says(write):
     assert 107 < windows(load_dataset([write(topics)], ROLL))[0, 0] < 108
 
 
+def test_a_vtol_is_learned_only_on_its_rotors(write):
+    status = {"timestamp": [100, 108, 112], "vehicle_type": [1, 2, 1]}
+    dataset = load_dataset([write(px4_topics(fly()) | {"vehicle_status": status})], ROLL)
+    np.testing.assert_allclose(windows(dataset), [[104, 108], [112, 117]], atol=0.06)
+    assert any("wing-borne" in note for note in dataset.notes)
+
+
+def test_a_damaged_length_near_the_end_is_an_error_and_not_a_hang(write):
+    path = write(px4_topics(fly(seconds=1)))
+    data = path.read_bytes()
+    path.write_bytes(data[:59] + (len(data) - 30).to_bytes(2, "little") + b"\x00" + data[62:])
+    with pytest.raises(InputError, match="log_7"):
+        load_dataset([path], ROLL)
+
+
 def test_several_flights_are_all_used_or_picked_by_number(write):
     path = write(px4_topics(fly(airborne=((1, 8), (11, 19)))))
     np.testing.assert_allclose(

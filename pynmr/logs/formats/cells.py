@@ -16,6 +16,7 @@ _SIGNS = str.maketrans("−–‑", "---", "\"'’=\u200b\u200e\u200f\ufeff\x00\
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,\s])\d{3})(?:\1\d{3})*")
 _NEGATIVE = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")  # as accountants write it
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SECONDS = re.compile(r"([^:]{9,}:\d\d:)(\d\d(?:\.\d+)?)((?![\d,]).*)")
 _STAMP = re.compile(
     r"(?:(.*?\d)(?:[T_-]|,?\s+)|\d+ days? )??(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)\s*([AP]M)?\s*"
     r"(?:Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?)?",
@@ -88,10 +89,20 @@ class StampReader:
 
     def __init__(self) -> None:
         self._days: dict[str, float] = {}
+        self._minutes: dict[tuple[str, str], float] = {}
         self._first: list[float] = []
         self._last = self._turns = 0.0
 
     def __call__(self, cell: str) -> float:
+        match = _SECONDS.fullmatch(cell)
+        if not match:
+            return self._read(cell)
+        minute = match[1], match[3]  # most stamps differ from the last only in their seconds
+        if minute not in self._minutes:
+            self._minutes[minute] = self._read("00".join(minute))
+        return self._minutes[minute] + float(match[2])
+
+    def _read(self, cell: str) -> float:
         match = _STAMP.fullmatch(cell.strip().strip('"'))
         if not match:
             return math.nan

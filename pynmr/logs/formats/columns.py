@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,6 +36,7 @@ _WORDS = (
     "time|timestamps?|stamp|datetime|date/time|timeboot|elapsed|elapsedtime|timeelapsed|uptime|"
     "(?:sim|run|log|rel|relative|sample|unix|epoch|utc)time|tout|times|zeit|temps|tiempo|tempo"
 )
+_OWN_TIME = ("t_{}", "time_{}", "{}_t", "{}_time", "{}_timestamp", "timestamp_{}")
 _TIME_NAME = re.compile(
     rf"(?:{_WORDS})(?:in|[/,.:])?({'|'.join(_PER_SECOND)})?|t(ms|us|μs|ns|sec|)|(millis|micros|seconds)"
 )
@@ -80,24 +82,37 @@ def time_column(columns: Sequence[Column], selection: Selection, origin: str) ->
 def clocked(
     columns: Sequence[Column], clock: Column | None, selection: Selection, origin: str
 ) -> tuple[list[Signal], list[str]]:
-    """The columns as signals on `clock`, and notes on what was assumed.
+    """The columns as signals on `clock` or their own (`t_u` for `u`), and what was assumed.
 
     Doubt about the time becomes each signal's fault, so that it stops only those who use them.
     """
-    time: Array = np.arange(len(columns[0].values), dtype=float) * (selection.dt or np.nan)
+    rows = np.arange(len(columns[0].values), dtype=float)
     notes: list[str] = []
-    fault = ""
-    try:
-        if clock is not None:
-            time, notes = _seconds(clock, selection, origin)
-        elif not selection.dt:
-            fault = (
+
+    @functools.cache
+    def read(source: Column | None) -> tuple[Array, str]:
+        if source is None and selection.dt:
+            return rows * selection.dt, ""
+        if source is None:
+            return rows * np.nan, (
                 f"{origin} has no time column that pynmr recognises. Give the sample period with "
                 "--dt SECONDS, or the column with --time."
             )
-    except InputError as error:
-        fault = str(error)
-    return [Signal(each.name, time, each.values, each.unit, fault) for each in columns], notes
+        try:
+            time, assumed = _seconds(source, selection, origin)
+        except InputError as error:
+            return rows * np.nan, str(error)
+        notes.extend(assumed)
+        return time, ""
+
+    named = {column.name.casefold(): column for column in columns} if selection.time is None else {}
+    signals = []
+    for column in columns:
+        spellings = (form.format(column.name.casefold()) for form in _OWN_TIME)
+        own = (named[name] for name in spellings if name in named and not is_time_name(name))
+        time, fault = read(next(filter(_advances, own), clock))
+        signals.append(Signal(column.name, time, column.values, column.unit, fault))
+    return signals, notes
 
 
 def _is_t_in_seconds(column: Column) -> bool:

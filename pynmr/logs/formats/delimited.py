@@ -25,7 +25,8 @@ from pynmr.logs.selection import Selection
 _HEAD_LINES, _HEAD_CHUNKS = 600, 4  # examined for the layout, and for the decimal mark
 _LONGEST_LINE = 1 << 18
 _BROKEN_CELL = re.compile(r'"(?<![^,;\t\n]")[^"\n]*(?:\n[^"\n]*){1,5}"(?![^,;\t\n])')
-_CHUNK_BYTES = 1 << 17  # an odd cell sends only its own chunk down the slow path
+_CHUNK_BYTES = 1 << 17
+_FEW_LINES = 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -66,11 +67,9 @@ def read_delimited(path: Path, selection: Selection) -> list[Log]:
         parsers = _parsers(layout, mark)
         blocks, misfits = [], 0
         for chunk in itertools.chain([head], chunks):
-            block = _parse_quickly(chunk, layout, mark, parsers)
-            if block is None:
-                block, count = _parse_carefully(chunk, layout, parsers)
+            for block, count in _parse(chunk, layout, mark, parsers):
+                blocks.append(block)
                 misfits += count
-            blocks.append(block)
     rows = sum(map(len, blocks))
     if misfits > max(2, 0.2 * rows):
         raise InputError(
@@ -115,6 +114,21 @@ def _chunks(stream: TextIO) -> Iterator[list[str]]:
         yield text.removesuffix("\n").split("\n")
 
 
+def _parse(
+    lines: list[str], layout: Layout, mark: str, parsers: list[Parser]
+) -> Iterator[tuple[Array, int]]:
+    """Blocks of rows with their misfits. An odd cell slows only the few lines around it."""
+    block = _parse_quickly(lines, layout, mark, parsers)
+    if block is not None:
+        yield block, 0
+    elif len(lines) <= _FEW_LINES:
+        yield _parse_carefully(lines, layout, parsers)
+    else:
+        size = max(_FEW_LINES, len(lines) // 8)
+        for start in range(0, len(lines), size):
+            yield from _parse(lines[start : start + size], layout, mark, parsers)
+
+
 def _parse_quickly(
     lines: list[str], layout: Layout, mark: str, parsers: list[Parser]
 ) -> Array | None:
@@ -126,9 +140,10 @@ def _parse_quickly(
     }
     if mark == ",":
         text = "\n".join(lines)
-        if odd or "." in text or layout.separator == ",":
+        if "." in text or layout.separator == ",":
             return None
         lines = text.replace(",", ".").split("\n")
+        odd = {k: p if isinstance(p, cells.StampReader) else cells.number for k, p in odd.items()}
     try:
         with warnings.catch_warnings(action="ignore"):  # about a chunk of empty lines
             block = np.loadtxt(

@@ -28,6 +28,23 @@ _FAMILIAR_TOPIC = re.compile(
 )
 
 
+class _Guarded(io.BytesIO):
+    """Bounds pyulog's search through damage, which it makes by stepping back a message."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(data)
+        self._size, self._steps = len(data), 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._steps += 1
+        if self._steps > 300_000 + self._size // 256:
+            raise ValueError("much of it makes no sense")
+        # After a short read it would step back too far, and come round again for ever.
+        if whence == io.SEEK_CUR and self.tell() >= self._size:
+            offset = 0
+        return super().seek(offset, whence)
+
+
 def read_ulog(path: Path, selection: Selection) -> list[Log]:
     from pyulog import ULog
 
@@ -35,7 +52,7 @@ def read_ulog(path: Path, selection: Selection) -> list[Log]:
     if data[_FIRST_KIND : _FIRST_KIND + 1] not in b"BFIMP":
         raise ValueError("its definitions are missing")
     # A card that lost power pads the file, and pyulog would search that byte by byte.
-    stream = io.BytesIO(data[: len(data.rstrip(b"\x00\xff")) + _LONGEST_MESSAGE])
+    stream = _Guarded(data[: len(data.rstrip(b"\x00\xff")) + _LONGEST_MESSAGE])
     with contextlib.redirect_stdout(io.StringIO()):
         ulog = ULog(stream)
     signals = tuple(

@@ -21,7 +21,7 @@ _AIRMODE = 1 << 22  # of the features
 
 def is_export(names: list[str]) -> bool:
     """Whether a table with these columns was decoded from a blackbox log."""
-    return "loopIteration" in names and any(name.startswith("gyroADC[") for name in names)
+    return "gyroADC[0]" in names and ("loopIteration" in names or "axisP[0]" in names)
 
 
 def _setting(log: Log, *names: str, default: float, item: int = 0) -> float:

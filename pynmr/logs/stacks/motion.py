@@ -79,7 +79,7 @@ def impacts(
     def outliers(time: Array, size: Array, floor: float, percentile: float, factor: float) -> None:
         usual = size[spans.contains(airborne, time)]
         if len(usual):
-            hits = time[size > max(floor, factor * np.percentile(usual, percentile))]
+            hits = time[size > max(floor, factor * float(np.percentile(usual, percentile)))]
             found.append(np.column_stack([hits - _BEFORE_IMPACT, hits + _AFTER_IMPACT]))
 
     if accelerometer:

@@ -73,7 +73,8 @@ def _flying(log: Log, axis: int | None) -> Flying:
     thrust = log.first("vehicle_thrust_setpoint.xyz[2]", "actuator_controls_0.control[3]")
     if thrust and len(on_rotors) and (np.any(thrust.values) or not landed):
         upward = replace(thrust, values=np.abs(thrust.floats()))
-        airborne = lifted(spans.intersection(airborne, on_rotors), upward, 1.0, accelerometer)
+        hovering = lifted(spans.intersection(airborne, on_rotors), upward, 1.0, accelerometer)
+        airborne = spans.union(hovering, spans.without(airborne, on_rotors))
     gyro = [signal for k in range(3) if (signal := _measurement(log, k))]
     stops = (when(log.first(f"actuator_armed.{name}"), lambda on: on > 0) for name in _MOTORS_OFF)
     excluded = {
@@ -81,6 +82,8 @@ def _flying(log: Log, axis: int | None) -> Flying:
         "with the motors cut": spans.union(*stops),
         NOT_APPLIED: spans.union(*(_saturated(log, k) for k in range(3) if axis in (k, None))),
     }
+    if len(on_rotors):
+        excluded["in wing-borne flight"] = spans.complement(on_rotors)
     blind = "The log has no land detector or thrust: use --window to leave out time on the ground."
     return Flying(armed, airborne, excluded, () if landed or thrust else (blind,))
 
@@ -93,10 +96,10 @@ def _on_rotors(log: Log) -> Array:
 
 def _saturated(log: Log, axis: int) -> Array:
     shortfall = log.first(f"control_allocator_status.unallocated_torque[{axis}]")
-    flags = log.first("multirotor_motor_limits.saturation_status")  # two bits an axis, from bit 3
+    flags = log.first("multirotor_motor_limits.saturation_status")  # bit 0 only says valid
     return spans.union(
         around(shortfall, lambda torque: np.abs(torque) > 0.01),
-        around(flags, lambda bits: bits.astype(int) >> 3 + 2 * axis & 3 > 0),
+        around(flags, lambda bits: bits > 1),
         around(_command(log, axis), lambda torque: np.abs(torque) > PX4.limit),
     )
 
