@@ -53,8 +53,7 @@ def exact_estimate(
         level=level,
         delay=0.0,
         learning_dt=dataset.dt,
-        coloured_noise=False,
-        instrumented=False,
+        basis="plain",
         held_out_fit=float(1 - miss),
     )
 

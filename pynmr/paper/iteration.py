@@ -28,8 +28,8 @@ class Schedule:
 
     P starts at `start` I and takes steps of size γᵢ = `step_size(i)`. It goes back to the start
     when ‖P‖_F exceeds `bound(j)`, where j counts the resets so far. The iteration has converged
-    when ‖ΔP‖_F / γᵢ ≤ `tolerance`, and is refused if that takes more than `max_iterations`. With
-    `tolerance=None` it takes exactly that many steps.
+    when ‖ΔP‖_F / γᵢ ≤ `tolerance`, and is refused if that takes more than `max_iterations` or
+    `max_resets`. With `tolerance=None` it takes exactly `max_iterations` steps.
     """
 
     step_size: Callable[[int], float] = _harmonic
@@ -37,6 +37,7 @@ class Schedule:
     start: float = 1.0
     tolerance: float | None = 1e-3
     max_iterations: int = 300_000
+    max_resets: int = 500
 
     def __post_init__(self) -> None:
         for name in ("start", "tolerance", "max_iterations"):
@@ -97,7 +98,7 @@ def iterate(
             value = value + schedule.step_size(iteration) * direction
             if not _norm(value, frame) <= schedule.bound(resets):
                 value, resets = start, resets + 1
-                if resets > _MAX_RESETS:
+                if resets > schedule.max_resets:
                     break
     raise InadequateData(
         "convergence",
@@ -105,9 +106,6 @@ def iterate(
         "Check that the commands can stabilise the plant. If so, choose weights that bring the "
         "loop's slowest and fastest modes closer together, or use the default method.",
     )
-
-
-_MAX_RESETS = 500  # 2ʲ is then about to overflow when squared
 
 
 def _norm(value: Array, frame: Array) -> float:
@@ -135,6 +133,7 @@ def suited_schedule(a: Array, b: Array, cost: Array, r: Array, size: float) -> S
         tolerance=1e-9 * size,
         # Five times what the slowest mode needs.
         max_iterations=int(np.clip(50 / (step * decay.min()), 10_000, Schedule.max_iterations)),
+        max_resets=2,  # these bounds are passed only by divergence, which would repeat
     )
 
 

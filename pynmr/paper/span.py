@@ -19,8 +19,8 @@ MORE_EXCITATION = (
 )
 _ROUNDING = 1e-8  # directions smaller than this, against the largest, are empty
 _PLAINLY_FILLED = 1e-4  # the same for more directions than expected
-# A direction is empty if more of it than this is unexplained y. Noisy data get a second chance.
-_ERROR_SHARES = (0.1, 0.7)
+_ERROR_SHARE = 0.1  # a direction is empty if more of it than this is unexplained y
+_NOISY_SHARE = 0.7  # the same on inexact data, where real directions carry much error too
 _REFINEMENTS = 5
 _EXACT = 1e-4  # a smaller misfit is not to blame for a failure
 _LEAK = 0.03  # how much of a command's effect on the filter may fall outside the span
@@ -117,23 +117,20 @@ def _find_span(trajectories: Sequence[Trajectory]) -> Span:
     misfit = float((_sizes(unexplained) / _sizes(y)).max())
 
     from_y, from_u = np.split(np.kron(np.eye(outputs + inputs), bank.g), [outputs], axis=1)
-    for limit in _ERROR_SHARES[: 1 if misfit < _EXACT else None]:
-        kept = rotation[:, shares < limit**2]
-        leak = _outside(from_u / scale[:, None], lift @ kept / scale[:, None])
-        if kept.shape[1] > bank.order * inputs and leak.max() <= _LEAK:
-            break
-    else:
+    kept = rotation[:, shares < (_ERROR_SHARE if misfit < _EXACT else _NOISY_SHARE) ** 2]
+    whiten, lift = kept.T @ whiten, lift @ kept
+    leak = _outside(from_u / scale[:, None], lift / scale[:, None])
+    if len(whiten) <= bank.order * inputs or leak.max() > _LEAK:
         culprit = f"command {leak.argmax() + 1}" if inputs > 1 else "the command"
         cause = f"{culprit} varies too little" if leak.max() > _LEAK else "y shows no response"
         with blaming(misfit):
             raise InadequateData(
                 "excitation",
-                f"The rank condition fails: the filter's states span {kept.shape[1]} directions "
+                f"The rank condition fails: the filter's states span {len(whiten)} directions "
                 f"above the data's errors, where a plant of order {bank.order} fills {expected}. "
                 f"Against those errors, {cause}.",
                 MORE_EXCITATION,
             )
-    whiten, lift = kept.T @ whiten, lift @ kept
     c = y.T @ (z @ whiten.T) / len(z)
     a = whiten @ (np.kron(np.eye(outputs + inputs), bank.f) @ lift + from_y @ c)
     return Span(lift, whiten, transients, a, whiten @ from_u, c, misfit)

@@ -79,6 +79,11 @@ def test_time_scale_and_units_do_not_matter(speed, u_unit, y_unit):
     assert command_error(problem, law, dt) < 1e-4
 
 
+def test_a_held_log_slower_than_the_plants_fastest_mode():
+    law, _ = learn(F16, [F16.held_record(0.1, 500)[1:3]], 0.1, 0.1)
+    assert command_error(F16, law, 0.1) < 0.02
+
+
 def test_more_poles_than_the_plant_has_states():
     law, _ = learn(F16, [F16.held_record(0.01, 1000)[1:3]], 0.01, 0.01, poles=[-2, -4, -6, -8])
     assert command_error(F16, law, 0.01) < 1e-3
