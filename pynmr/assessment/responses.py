@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -15,7 +15,7 @@ from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.record import Record, Scaling
 from pynmr.learning.screening import SHORTEST_RUN
 from pynmr.learning.spectrum import Spectrum, explained
-from pynmr.linear import Array, System, spectral_radius
+from pynmr.linear import Array, ComplexArray, System, spectral_radius
 
 _POINTS = 128  # to each doubling of time
 _SETTLED = 0.04  # of a response's largest excursion
@@ -23,6 +23,7 @@ _CROSSOVER_PERIODS = 12  # a slower tail than this would hide the response itsel
 _MOST_SAMPLES = 2**24
 _FEEDBACK_STATES = 5
 _UNEXPLAINED = 0.2  # of the power that the setpoint leaves in the command
+_DISAGREEMENT = 0.3  # between the halves, of the peak; the whole is about twice as close
 _LARGEST_SENSITIVITY = 5  # beyond it, the fit has found the plant's inverse, not the feedback
 
 
@@ -99,11 +100,8 @@ def predict(assessment: Assessment) -> Responses | None:
     if step is not None:
         step = step[: int(setpoint.time[-1] / dataset.dt) + 2, None, None] * setpoint.sizes
         flown_setpoint = Steps(setpoint.sizes, dataset.dt * np.arange(len(step)), step[None])
-    plant = plant.without_delay()
-    if evidence.measured and (feedback := flown_feedback(dataset, evidence.measured, plant)):
-        _, flown = thinned_step_response(_under_load(plant, feedback), last)
-        flown = flown[None, : len(load.time)] * load.sizes
-        flown_load = Steps(load.sizes, load.time, *np.split(flown, 2, axis=2))
+    if evidence.measured:
+        flown_load = _flown_load(dataset, evidence.measured, plant.without_delay(), load)
     return Responses(setpoint, load, flown_setpoint, flown_load, scaling, len(loops) - len(stable))
 
 
@@ -138,12 +136,14 @@ def _settling_time(time: Array, response: Array) -> float:
     return float(time[moving].max(initial=0.0))
 
 
-def flown_feedback(dataset: Dataset, measured: MeasuredResponse, plant: System) -> System | None:
-    """C in u = F r − C y, as one logged loop flew it, at the period of `plant`.
+def _flown_load(
+    dataset: Dataset, measured: MeasuredResponse, plant: System, load: Steps
+) -> Steps | None:
+    """`load` under the feedback that one logged loop flew, if the log shows it soundly.
 
-    The response to the setpoint says nothing of C, since F may be anything. Only the command's
-    reaction to gusts and noise does. So None is returned unless C explains nearly all that the
-    setpoint does not, around its own crossover, and makes a sound loop with `plant`.
+    In u = F r − C y, the response to the setpoint says nothing of C, since F may be anything.
+    Only the command's reaction to gusts and noise does. C must explain nearly all of that around
+    its crossover, make a sound loop with `plant`, and come out alike from either half of the data.
     """
     if measured.instrument != "setpoint" or plant.d.size > 1:
         return None
@@ -155,21 +155,33 @@ def flown_feedback(dataset: Dataset, measured: MeasuredResponse, plant: System) 
     bands = [band for band in spectrum.bands(12) if spectrum.hz[band.start] < top]
     hz = np.array([spectrum.hz[band].mean() for band in bands])
 
-    for integral in (True, False):
-        terms = _feedback_terms(max(low, top / 30), top, plant.dt, integral)
-        weights, unexplained = _fit_feedback(spectrum, bands, terms)
+    def fitted(terms: System, rows: list[ComplexArray]) -> tuple[System, Array]:
+        weights, unexplained = _fit_relative(rows)
         gains = weights[None] / scaling.plant
-        feedback = System(terms.a, terms.b, gains @ terms.c, gains @ terms.d, plant.dt)
+        return replace(terms, c=gains @ terms.c, d=gains @ terms.d), unexplained
+
+    def response(feedback: System) -> Array:
+        last = round(load.time[-1] / plant.dt)
+        with np.errstate(all="ignore"):  # a half's loop may be unstable
+            return thinned_step_response(_under_load(plant, feedback), last)[1] * load.sizes
+
+    for integral in (True, False) if len(bands) >= _FEEDBACK_STATES else ():
+        terms = _feedback_terms(max(low, top / 30), top, plant.dt, integral)
+        rows = [_without_setpoint(spectrum, band, terms) for band in bands]
+        feedback, unexplained = fitted(terms, rows)
         loop = (feedback.response(hz) * plant.response(hz)).ravel()
-        # Where the loop's gain is far from 1, an error in it hardly moves the response.
-        working = (np.abs(loop) > 1 / 3) & (np.abs(loop) < 3)
-        if (
-            working.sum() >= 3
-            and np.median(unexplained[working]) < _UNEXPLAINED
+        working = unexplained[(np.abs(loop) > 1 / 3) & (np.abs(loop) < 3)]
+        if not (
+            len(working) >= 3
+            and np.median(working) < _UNEXPLAINED
             and np.abs(1 + loop).min() > 1 / _LARGEST_SENSITIVITY
             and spectral_radius(_under_load(plant, feedback).a) < 1
         ):
-            return feedback
+            continue
+        whole = response(feedback)
+        odd, even = (response(fitted(terms, [row[:, k::2] for row in rows])[0]) for k in (0, 1))
+        if np.abs(odd - even)[:, 0].max() < _DISAGREEMENT * np.abs(whole[:, 0]).max():
+            return Steps(load.sizes, load.time, *np.split(whole[None], 2, axis=2))
     return None
 
 
@@ -183,19 +195,26 @@ def _feedback_terms(low_hz: float, top_hz: float, dt: float, integral: bool) -> 
     return System(a, b, np.eye(len(a) + 1, len(a), -1), np.eye(len(a) + 1, 1), dt)
 
 
-def _fit_feedback(spectrum: Spectrum, bands: list[slice], terms: System) -> tuple[Array, Array]:
-    """Weights on `terms` that give −u, and the share of each band's power that they leave."""
-    blocks = []
-    for band in bands:
-        (u, y, r), hz = spectrum.lines[:3, band], spectrum.hz[band]
-        rows = np.vstack([terms.response(hz)[:, :, 0].T * y, -u])
-        blocks.append(rows - explained(rows, r * (hz / hz.mean()) ** np.c_[[-1, 0, 1]]))
-    grams = np.array([(rows @ rows.conj().T).real for rows in blocks])
+def _without_setpoint(spectrum: Spectrum, band: slice, terms: System) -> ComplexArray:
+    """The lines of each term and then of −u, less any smooth response to the setpoint."""
+    (u, y, r), hz = spectrum.lines[:3, band], spectrum.hz[band]
+    smooth = r * (hz / hz.mean()) ** np.c_[[-1, 0, 1]]
+    # Taken from y first, as a loop that follows closely leaves little else in it.
+    rest = y - explained(y[None], smooth)
+    rows = np.vstack([terms.response(hz)[:, :, 0].T * rest, -u])
+    return rows - explained(rows, smooth)
+
+
+def _fit_relative(bands: list[ComplexArray]) -> tuple[Array, Array]:
+    """Weights on the other rows that give the last, and the share of it left in each band."""
+    grams = np.array([(rows @ rows.conj().T).real for rows in bands])
     total, unexplained = grams[:, -1, -1] + 1e-300, np.ones(len(bands))
-    for _ in range(4):
-        gram = np.tensordot(1 / (total * (unexplained + 0.01)), grams, 1)
-        ridge = 1e-6 * np.diag(gram.diagonal()[:-1])
-        weights = np.linalg.lstsq(gram[:-1, :-1] + ridge, gram[:-1, -1], rcond=1e-14)[0]
+    for _ in range(8):
+        # Where much is unexplained the error is bias, not scatter, so such bands count for little.
+        gram = np.tensordot(1 / (total * (unexplained + 0.01) ** 2), grams, 1)
+        size = np.sqrt(gram.diagonal()[:-1]) + 1e-150
+        balanced = gram[:-1, :-1] / size / size[:, None] + 1e-8 * np.eye(len(size))
+        weights = np.linalg.solve(balanced, gram[:-1, -1] / size) / size
         residual = np.append(weights, -1)
         unexplained = grams @ residual @ residual / total
     return weights, unexplained

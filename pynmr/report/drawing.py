@@ -59,7 +59,8 @@ def house_style() -> Iterator[None]:
 def panels(heights: Sequence[float], x_label: str) -> tuple[Figure, list[Axes]]:
     """A figure of stacked plots that share their x axis, with room for a title over each."""
     total = _BOTTOM + sum(heights) + _TITLE * len(heights)
-    figure, top, stack = Figure(figsize=(_WIDTH, total)), total, []
+    figure, top = Figure(figsize=(_WIDTH, total)), total
+    stack: list[Axes] = []
     for height in heights:
         top -= _TITLE + height
         box = (_LEFT / _WIDTH, top / total, 1 - (_LEFT + _RIGHT) / _WIDTH, height / total)
@@ -88,6 +89,15 @@ def label_signals(rows: Sequence[Axes], dataset: Dataset) -> None:
         label(axes, title, unit)
 
 
+def mark_limits(rows: Sequence[Axes], dataset: Dataset, origin: Array | float = 0.0) -> None:
+    """On the commands' plots, the limits that are in view, counted from `origin`."""
+    limits = np.transpose(dataset.limits) - origin if dataset.limits else np.zeros((2, 0))
+    for axes, pair in zip(rows[len(dataset.measurements) :], limits.T, strict=False):
+        low, high = axes.get_ylim()
+        for limit in pair[(low < pair) & (pair < high)]:
+            axes.axhline(limit, color=LIMIT, linewidth=0.9, linestyle="--", **key("limit"))
+
+
 def heading(figure: Figure, text: str) -> None:
     _grow(figure, above=_LINE)
     top = 1 - 0.04 / figure.get_figheight()
@@ -102,7 +112,7 @@ def legend(figure: Figure) -> None:
     entries = {str(artist.get_label()): artist for artist in keyed}
     for artist in keyed:
         artist.set_gid(None)
-    if not entries:
+    if len(entries) < 2:
         return
     widths = [len(name) + 7 for name in entries]
     columns = len(widths) if sum(widths) < _LEGEND_LETTERS else _LEGEND_LETTERS // max(widths)
@@ -119,13 +129,14 @@ def key(name: str) -> dict[str, Any]:
 
 
 def spread(
-    axes: Axes, x: Array, curves: Array, colour: str = LEARNED, points: int = 250, **options: Any
+    axes: Axes, x: Array, curves: Array, colour: str = LEARNED, points: int = 2000, **options: Any
 ) -> None:
-    """Shade between the lowest and highest of `curves`, indexed [curve, x]."""
+    """Shade between the lowest and highest of `curves`, indexed [curve, x], at so many points."""
     if len(curves) > 1:
         kept = np.linspace(0, len(x) - 1, min(points, len(x)), dtype=int)
-        low, high = curves[:, kept].min(axis=0), curves[:, kept].max(axis=0)
-        axes.fill_between(x[kept], low, high, color=colour, alpha=0.22, linewidth=0, **options)
+        outline = np.append(curves[:, kept].min(axis=0), curves[:, kept[::-1]].max(axis=0))
+        there_and_back = np.append(x[kept], x[kept[::-1]])
+        axes.fill(there_and_back, outline, color=colour, alpha=0.22, linewidth=0, **options)
 
 
 def logarithmic(axes: Axes, name: str, low: float, high: float) -> None:
@@ -144,7 +155,7 @@ def ticks_at(axes: Axes, steps: Sequence[float]) -> None:
     axes.yaxis.set_major_locator(ticker.MaxNLocator(room, steps=steps))
 
 
-def number(value: float, _position: int | None = None) -> str:
+def number(value: float, _position: float = 0) -> str:
     text = f"{value:.6g}" if not value or 1e-4 <= abs(value) < 1e6 else f"{value:.3g}"
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
@@ -166,13 +177,18 @@ def to_svg(figure: Figure, name: str) -> str:
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(stream, format="svg", metadata=blank)
     svg = stream.getvalue()
-    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
-    return re.sub(r"<(?:path|use) [^>]*>", _compact, svg)
+    return re.sub(r"\s*(<[^>]*>)", _compact, svg[svg.index("<svg") :])
 
 
-def _compact(element: re.Match[str]) -> str:
-    """Without the digits that are far below a pixel."""
-    return re.sub(r"(\.\d\d)\d+", r"\1", re.sub(r"\s+", " ", element[0]))
+def _compact(match: re.Match[str]) -> str:
+    """A tag without what the page does not need: repeated ids and fonts, and invisible digits."""
+    tag = " ".join(match[1].split())
+    tag = re.sub(
+        r'(?<=<g) id="[^"]*"| font-family:[^;"]*;?| transform="rotate\(-?0 [^"]*"', "", tag
+    )
+    if tag.startswith(("<path", "<use")):
+        tag = re.sub(r"(\d\d\.\d|\d\.\d\d)\d+", r"\1", tag)
+    return tag
 
 
 def _grow(figure: Figure, above: float = 0, below: float = 0) -> None:

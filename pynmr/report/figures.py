@@ -39,7 +39,7 @@ def assessment_of(result: object) -> Assessment:
     assessment = getattr(result, "assessment", result)
     if not isinstance(assessment, Assessment):
         raise InputError(
-            f"A report needs a Controller, a Refusal or an Assessment, not a {type(result).__name__}."
+            f"Give a Controller, a Refusal or an Assessment, not a {type(result).__name__}."
         )
     if not assessment.findings:
         raise InputError("There is no verdict to report. Give the result of learning from a log.")

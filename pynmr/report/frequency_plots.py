@@ -47,7 +47,8 @@ def plant_responses(
 
     def pair(row: int, column: int) -> Response:
         one = np.s_[..., row, column]
-        trusted = measured.informative
+        # A band can be informative as a whole while one weak pair is lost in the noise.
+        trusted = measured.informative & (measured.error[one] < np.abs(points[one]) / 3)
         return Response(hz, modelled[one], measured.hz, points[one], trusted, measured.error[one])
 
     for row, measurement in enumerate(measurements):
@@ -74,7 +75,7 @@ def loop_gain(loop: LoopGains, assessment: Assessment) -> Figure:
         _compare(gain, response.gain())
         _compare(_in_degrees(phase), response.phase(crossover or loop.hz[0], 0))
         phase.axhline(-180, **GUIDE)
-        phase.set_ylim(max(phase.get_ylim()[0], -370), max(phase.get_ylim()[1], -80))
+        phase.set_ylim(max(phase.get_ylim()[0], -370), np.clip(phase.get_ylim()[1], -80, 100))
     else:
         figure, (gain,) = panels([2.4], _FREQUENCY)
         label(gain, "Loop gain L: largest and smallest singular value", "dB")
@@ -105,8 +106,9 @@ def nyquist(loop: LoopGains, assessment: Assessment) -> Figure:
     figure, (axes,) = panels([3.3], "real part (ratio)")
     label(axes, "Loop gain L near −1", "imaginary part (ratio)")
     response = single_loop(loop)
-    # Far points would only make the page larger.
-    near = np.where(np.abs(response.modelled) < 30, response.modelled, np.nan)
+    # Points out of sight, or lost in the origin, would only make the page larger.
+    size = np.abs(response.modelled)
+    near = np.where((size < 30) & (size > 0.03), response.modelled, np.nan)
     axes.plot(near[0].real, near[0].imag, color=LEARNED, zorder=3, **key("learned"))
     others = np.column_stack([near[1:], np.full(len(near) - 1, np.nan)]).ravel()
     axes.plot(others.real, others.imag, color="#b5d6ea", linewidth=0.8, **key("uncertainty"))
@@ -125,9 +127,10 @@ def nyquist(loop: LoopGains, assessment: Assessment) -> Figure:
 
 def _one_command(response: Response, command: Channel, measurement: Channel) -> Figure:
     figure, (gain, phase, _) = panels([1.6, 1.15, 0.6], _FREQUENCY)
-    names = " → ".join(drawing.short(channel.name, 24) for channel in (command, measurement))
-    units = f"{measurement.unit or 'y'} per {command.unit or 'u'}"
-    label(gain, f"Gain: {names}", f"dB of {units}" if len(units) < 21 else "dB")
+    drawing.heading(figure, f"From {command.name}")
+    known = measurement.unit and command.unit
+    units = f"{measurement.unit} per {command.unit}" if known else "the log's units"
+    label(gain, f"Gain to {measurement.name}", f"dB of {units}" if len(units) < 21 else "dB")
     _compare(gain, response.gain())
     _compare(_in_degrees(phase), response.phase(_first_trusted(response), 100))
     return figure

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pynmr.dataset import Dataset, Segment
+from pynmr.dataset import Dataset, Overview, Segment
 from pynmr.linear import Array
 from pynmr.report import drawing
-from pynmr.report.drawing import FLOWN, LEARNED, LIMIT, key, panels
+from pynmr.report.drawing import FAINT, FLOWN, GUIDE, LEARNED, key, panels
 
 _CLOCK = "time on the log's clock (s)"
 _COLUMNS = 300  # nearly one to a pixel
@@ -19,10 +20,28 @@ _DETAIL_PERIODS = 40  # of the band's highest frequency
 
 
 def whole_log(dataset: Dataset) -> Figure:
-    """The stretches used, in colour, over all that was recorded."""
-    figure, rows = _rows(dataset, _CLOCK)
-    for segment in dataset.segments:
-        _draw(rows, _time(segment, dataset.dt), segment, len(segment.u) / dataset.samples, "used")
+    """The stretches used, in colour, among all that was recorded. Logs are laid end to end."""
+    recordings = dataset.overview or [_alone(segment, dataset.dt) for segment in dataset.segments]
+    spans = [recording.time[-1] - recording.time[0] + dataset.dt for recording in recordings]
+    starts = np.cumsum([0, *spans[:-1]]) if recordings[1:] else recordings[0].time[:1]
+    figure, rows = _rows(dataset, "time, with the logs end to end (s)" if spans[1:] else _CLOCK)
+    segments, used, unused = iter(dataset.segments), [], []
+    for recording, start in zip(recordings, starts, strict=True):
+        shift = start - recording.time[0]
+        for segment in islice(segments, len(recording.used)):
+            used.append((_time(segment, dataset.dt) + shift, segment))
+        unused.append((recording.time + shift, _left_out(recording, dataset.dt)))
+
+    _draw(rows, used, sum(spans), "used")
+    for index, axes in enumerate(rows):
+        axes.set_ylim(axes.get_ylim())  # a crash that was left out must not set the scale
+        pieces = [(time, signals[:, index]) for time, signals in unused]
+        if any(np.isfinite(signal).any() for _, signal in pieces):
+            axes.plot(*_thinned(pieces, sum(spans)), color=FAINT, linewidth=0.8, **key("not used"))
+        if spans[1:]:
+            across = axes.get_xaxis_transform()
+            axes.vlines(starts[1:], 0, 1, transform=across, **GUIDE, **key("next log"))
+    rows[-1].set_xlim(starts[0], starts[0] + sum(spans))
     return _finished(figure, dataset)
 
 
@@ -39,7 +58,7 @@ def detail(dataset: Dataset, band: tuple[float, float] | None) -> Figure:
     setpoint = None if segment.setpoint is None else segment.setpoint[part]
     shown = Segment(segment.u[part], segment.y[part], setpoint)
     figure, rows = _rows(dataset, _CLOCK)
-    _draw(rows, _time(segment, dataset.dt)[part], shown, 1, "logged")
+    _draw(rows, [(_time(segment, dataset.dt)[part], shown)], len(shown.u) * dataset.dt, "logged")
     return _finished(figure, dataset)
 
 
@@ -50,32 +69,49 @@ def _rows(dataset: Dataset, x_label: str) -> tuple[Figure, list[Axes]]:
     return figure, rows
 
 
-def _draw(rows: list[Axes], time: Array, signals: Segment, width: float, name: str) -> None:
-    """`width` is the share of the plot that `time` spans."""
-    columns = int(width * _COLUMNS) + 1
-    for axes, signal in zip(rows, [*signals.y.T, *signals.u.T], strict=True):
-        _trace(axes, time, signal, columns, color=LEARNED, **key(name))
-    if signals.setpoint is not None:
-        for axes, signal in zip(rows, signals.setpoint.T, strict=False):
-            _trace(axes, time, signal, columns, color=FLOWN, **key("setpoint"))
+def _draw(
+    rows: list[Axes], stretches: Sequence[tuple[Array, Segment]], seconds: float, name: str
+) -> None:
+    """On plots that are `seconds` wide."""
+    signals = [(time, np.hstack([part.y, part.u])) for time, part in stretches]
+    setpoints = [(time, part.setpoint) for time, part in stretches if part.setpoint is not None]
+    for index, axes in enumerate(rows):
+        points = _thinned([(time, each[:, index]) for time, each in signals], seconds)
+        axes.plot(*points, color=LEARNED, linewidth=0.8, **key(name))
+        if pieces := [(time, each[:, index]) for time, each in setpoints if index < each.shape[1]]:
+            points = _thinned(pieces, seconds)
+            axes.plot(*points, color=FLOWN, linewidth=1.7, zorder=1.9, **key("setpoint"))
 
 
-def _trace(axes: Axes, time: Array, signal: Array, columns: int, **options: Any) -> None:
-    """Thinned to the extremes in each column, which hides no peak."""
-    if len(time) > 2 * columns:
-        starts = np.linspace(0, len(time), columns, endpoint=False, dtype=int)
-        extremes = [extreme.reduceat(signal, starts) for extreme in (np.fmin, np.fmax)]
-        time, signal = time[starts].repeat(2), np.column_stack(extremes).ravel()
-    axes.plot(time, signal, linewidth=0.9, **options)
+def _thinned(pieces: Sequence[tuple[Array, Array]], seconds: float) -> Array:
+    """One line, broken between the pieces. It keeps each column's extremes, so hides no peak."""
+    points = []
+    for time, signal in pieces:
+        columns = int(_COLUMNS * (time[-1] - time[0]) / seconds) + 1
+        if len(time) > 2 * columns:
+            starts = np.linspace(0, len(time), columns, endpoint=False, dtype=int)
+            extremes = [extreme.reduceat(signal, starts) for extreme in (np.fmin, np.fmax)]
+            time, signal = time[starts].repeat(2), np.column_stack(extremes).ravel()
+        points += [np.array([time, signal]), np.full((2, 1), np.nan)]
+    return np.hstack(points)
+
+
+def _left_out(recording: Overview, dt: float) -> Array:
+    """The measurements and commands, blank where they were used."""
+    signals = np.hstack([recording.y, recording.u])
+    for start, end in recording.used:
+        signals[(recording.time > start - 2 * dt) & (recording.time < end + 2 * dt)] = np.nan
+    # A corrupt value would overflow the plot's coordinates.
+    return np.where(np.abs(signals) < 1e30, signals, np.nan)
+
+
+def _alone(segment: Segment, dt: float) -> Overview:
+    time = _time(segment, dt)
+    return Overview("", time, segment.u, segment.y, None, ((time[0], time[-1]),))
 
 
 def _finished(figure: Figure, dataset: Dataset) -> Figure:
-    commands = figure.axes[len(dataset.measurements) :]
-    for axes, limits in zip(commands, dataset.limits or (), strict=False):
-        low, high = axes.get_ylim()
-        for limit in limits:
-            if low < limit < high:
-                axes.axhline(limit, color=LIMIT, linewidth=0.8, linestyle="--", **key("limit"))
+    drawing.mark_limits(figure.axes, dataset)
     drawing.legend(figure)
     return figure
 

@@ -33,11 +33,13 @@ def step_responses(dataset: Dataset, responses: Responses) -> Iterator[tuple[str
                 figure = _overlaid(dataset, steps, stepped, responses.scaling)
             else:
                 figure = _row_by_row(dataset, steps, stepped, flown)
+                drawing.mark_limits(figure.axes, dataset, responses.scaling.command_mean)
                 if kind == "setpoint":
                     target = figure.axes[stepped]
                     target.axhline(steps.sizes[stepped], linestyle="--", **GUIDE, **key(kind))
             size = f"{drawing.number(steps.sizes[stepped])} {channel.unit}".strip()
-            drawing.heading(figure, f"{kind.capitalize()} step of {size} on {channel.name}")
+            where = f" on {drawing.short(channel.name, 24)}" if len(channels) > 1 else ""
+            drawing.heading(figure, f"{kind.capitalize()} step of {size}{where}")
             drawing.legend(figure)
             yield f"{kind}-{stepped + 1}" if len(channels) > 1 else kind, figure
 
@@ -58,14 +60,20 @@ def _row_by_row(dataset: Dataset, steps: Steps, stepped: int, flown: Steps | Non
     count = len(dataset.measurements) + len(dataset.commands)
     figure, rows = panels([1.7, 1.1] if count == 2 else [0.9] * count, time_label)
     drawing.label_signals(rows, dataset)
-    for axes, curves in zip(rows, _signals(steps, stepped), strict=True):
-        axes.plot(steps.time / seconds, curves[0], color=LEARNED, zorder=3, **key("learned"))
-        drawing.spread(axes, steps.time / seconds, curves, **key("uncertainty"))
+    lead = 0.03 * steps.time[-1]
+
+    def draw(shown: Steps, colour: str, name: str) -> None:
+        # From rest, so that a jump at the step is seen as one.
+        time = np.append([-lead, 0], shown.time) / seconds
+        signals = np.pad(_signals(shown, stepped), ((0, 0), (0, 0), (2, 0)))
+        for axes, curves in zip(rows, signals, strict=False):
+            axes.plot(time, curves[0], color=colour, **key(name))
+            drawing.spread(axes, time[2:], curves[:, 2:], points=200, **key("uncertainty"))
+
     if flown:
-        for axes, curves in zip(rows, _signals(flown, stepped), strict=False):
-            axes.plot(flown.time / seconds, curves[0], color=FLOWN, **key("flown"))
-    end = steps.time[-1] / seconds
-    rows[-1].set_xlim(-0.02 * end, end)
+        draw(flown, FLOWN, "flown")
+    draw(steps, LEARNED, "learned")
+    rows[-1].set_xlim(-lead / seconds, steps.time[-1] / seconds)
     return figure
 
 
@@ -77,8 +85,7 @@ def _overlaid(dataset: Dataset, steps: Steps, stepped: int, scaling: Scaling) ->
 
     def draw(axes: Axes, channels: Sequence[Channel], each: Array, style: str) -> None:
         for channel, curves, colour in zip(channels, each, COLOURS, strict=False):
-            options = {"color": colour, "linewidth": 1.1, "linestyle": style}
-            axes.plot(time, curves[0], **options, **key(channel.name))
+            axes.plot(time, curves[0], style, color=colour, linewidth=1.1, **key(channel.name))
             drawing.spread(axes, time, curves, colour, points=40)
 
     outputs = len(dataset.measurements)
