@@ -9,6 +9,7 @@ import numpy as np
 
 from pynmr.linear import Array
 from pynmr.logs import stamps
+from pynmr.logs.jitter import only_stamps_jitter, without_latency
 from pynmr.logs.period import longest_step, period
 from pynmr.logs.resample import interpolate
 
@@ -44,13 +45,15 @@ def clean(time: Array, values: Array, names: Sequence[str], exact: bool) -> Trac
         )
     if len(rows) < 2 or ordered.min() == ordered.max():
         return None
-    kept, ordered = stamps.make_increasing(ordered, values[rows])
+    values = values[rows]
+    ordered = ordered if exact else without_latency(ordered, values)
+    kept, ordered = stamps.make_increasing(ordered, values)
     if len(kept) < len(time):
         notes.append(
             f"Dropped {_count(len(time) - len(kept), 'row')} of {label} with a repeated, "
             "backward or missing time stamp."
         )
-    time, values = ordered, values[rows[kept]]
+    time, values = ordered, values[kept]
     finite = np.all(np.abs(values) < 1e30, axis=1)  # loggers also mark faults with FLT_MAX
     if finite.sum() < 2:
         return None
@@ -80,7 +83,7 @@ def clean(time: Array, values: Array, names: Sequence[str], exact: bool) -> Trac
     runs = np.column_stack([np.r_[0, cuts + 1], np.r_[cuts, len(time) - 1]])
     stretch = np.where(gaps, 0.0, np.diff(time) / step - 1)
     steady = np.abs(stretch).max() < 0.02 or len(time) < 10
-    even = steady or (not exact and _only_stamps_jitter(stretch, values, gaps))
+    even = steady or (not exact and only_stamps_jitter(stretch, values, gaps))
     return Track(time, values, step, runs, even, restarts, tuple(notes))
 
 
@@ -92,22 +95,3 @@ def _useful(gaps: np.ndarray) -> int:
     """How many samples lie in runs long enough to learn from."""
     lengths = np.diff(np.flatnonzero(np.r_[True, gaps, True]))
     return int(lengths[lengths >= min(_USEFUL_RUN, len(gaps) // 4)].sum())
-
-
-def _only_stamps_jitter(stretch: Array, values: Array, gaps: np.ndarray) -> bool:
-    """Whether the sampling was steady, although each step is longer by the share `stretch`.
-
-    Where the sampling itself jitters, a longer step shows as a larger change of the signal.
-    """
-    blocks = stretch[: len(stretch) // 100 * 100].reshape(-1, 100).mean(axis=1)
-    if np.abs(blocks).max(initial=0) > 0.05:  # the rate itself changes
-        return False
-    change = np.diff(values, axis=0)
-    inside = ~(gaps[:-2] | gaps[1:-1] | gaps[2:])
-    pace = (change[:-2] + change[1:-1] + change[2:])[inside] / 3
-    seen = np.diff(change, 2, axis=0)[inside]
-    expected = pace * np.diff(stretch, 2)[inside, None]
-    weight = 1 / np.maximum(np.sum(seen**2, axis=0), 1e-300)
-    agreement = weight * seen * expected
-    by_chance = 4 * np.sqrt(np.sum(agreement**2))
-    return bool(agreement.sum() <= max(by_chance, 0.5 * np.sum(weight * expected**2)))

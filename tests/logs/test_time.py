@@ -64,6 +64,13 @@ def test_jitter_of_the_stamps_alone_leaves_the_samples_as_they_are():
     np.testing.assert_array_equal(dataset.segments[0].y[:, 0], wave(TIME))
 
 
+def test_stamps_taken_on_arrival_are_neither_gaps_nor_out_of_order():
+    stamps = TIME + np.random.default_rng(1).exponential(0.001, 3000)
+    dataset = build((stamps, U), (stamps, wave(TIME)))
+    assert (dataset.dt, dataset.notes) == (0.002, ())
+    np.testing.assert_array_equal(dataset.segments[0].y[:, 0], wave(TIME))
+
+
 def test_jitter_of_the_sampling_is_resampled_and_held_commands_keep_their_area():
     stamps = TIME + RNG.uniform(-0.0006, 0.0006, 3000)
     dataset = build((stamps, U), (stamps, wave(stamps)))
