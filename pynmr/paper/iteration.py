@@ -27,9 +27,10 @@ class Schedule:
     """How to iterate. The default step sizes and reset sets are those of the paper's example.
 
     P starts at `start` I and takes steps of size γᵢ = `step_size(i)`. It goes back to the start
-    when ‖P‖_F exceeds `bound(j)`, where j counts the resets so far. The iteration has converged
-    when ‖ΔP‖_F / γᵢ ≤ `tolerance`, and is refused if that takes more than `max_iterations` or
-    `max_resets`. With `tolerance=None` it takes exactly `max_iterations` steps.
+    when ‖P‖_F exceeds `bound(j)`, where j counts the resets so far; each reset also multiplies
+    the steps by `shrink`. The iteration has converged when ‖ΔP‖_F / γᵢ ≤ `tolerance`, and is
+    refused if that takes more than `max_iterations` or `max_resets`. With `tolerance=None` it
+    takes exactly `max_iterations` steps.
     """
 
     step_size: Callable[[int], float] = _harmonic
@@ -38,9 +39,10 @@ class Schedule:
     tolerance: float | None = 1e-3
     max_iterations: int = 300_000
     max_resets: int = 500
+    shrink: float = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("start", "tolerance", "max_iterations"):
+        for name in ("start", "tolerance", "max_iterations", "shrink"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"A schedule's {name} must be a positive number, not {value}.")
@@ -95,7 +97,7 @@ def iterate(
                 iterations, values, changes = zip(*history, strict=True)
                 stacked = np.array(values)
                 return Solution(iterations, stacked, to_gain @ stacked, changes, resets)
-            value = value + schedule.step_size(iteration) * direction
+            value = value + schedule.step_size(iteration) * schedule.shrink**resets * direction
             if not _norm(value, frame) <= schedule.bound(resets):
                 value, resets = start, resets + 1
                 if resets > schedule.max_resets:
@@ -133,7 +135,9 @@ def suited_schedule(a: Array, b: Array, cost: Array, r: Array, size: float) -> S
         tolerance=1e-9 * size,
         # Five times what the slowest mode needs.
         max_iterations=int(np.clip(50 / (step * decay.min()), 10_000, Schedule.max_iterations)),
-        max_resets=2,  # these bounds are passed only by divergence, which would repeat
+        # Only divergence passes these bounds. Far from the solution, it may take smaller steps.
+        max_resets=4,
+        shrink=0.3,
     )
 
 

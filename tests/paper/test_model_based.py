@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 from pynmr.assessment.verdict import Refusal
 from pynmr.errors import InputError
 from pynmr.paper import Schedule, iterate_on_model
-from tests.paper.experiments import F16, error, problems
+from tests.paper.experiments import F16, error, problems, random_problem
 
 
 def solve(problem, schedule=None):
@@ -23,6 +23,7 @@ def test_the_papers_schedule_finds_the_papers_gain():
 
 
 @given(problems)
+@example(random_problem(539, 3, 1, 1))  # unstable, and diverges at the first step size
 def test_it_converges_to_scipys_riccati_solution(problem):
     found, (value, gain) = solve(problem), problem.optimum()
     assert error(found.value, value) < 1e-6
