@@ -30,6 +30,8 @@ from pynmr.learning.settings import Settings
 from pynmr.learning.shaping import with_shaped_setpoint, with_static_setpoint
 from pynmr.learning.targets import find_targets
 from pynmr.learning.tuning import Design, Tuner
+from pynmr.paper.exact import exact_estimate
+from pynmr.paper.sampled import learn_law
 
 Progress = Callable[[str], None]
 
@@ -47,6 +49,10 @@ def learn_dataset(
             return learning.run()
     except InadequateData as problem:
         raise refusal(problem, learning.assessment) from None
+
+
+def _poles_across(band_hz: tuple[float, float], order: int) -> tuple[complex, ...]:
+    return tuple(-2 * np.pi * np.geomspace(*band_hz, order + 2)[1:-1])
 
 
 class _Learning:
@@ -72,6 +78,11 @@ class _Learning:
         self._check(findings.excitation(measured, dataset))
 
         estimate = estimate_plant(record, measured, settings, dataset.loop_dt, self.progress)
+        exact = None
+        if settings.method == "paper":
+            poles = settings.poles or _poles_across(measured.band_hz, estimate.plant.order)
+            exact = exact_estimate(estimate, dataset, scaling, poles)
+            estimate = exact or estimate
         plants = tuple(map(scaling.in_units, estimate.plants))
         self._show(plants=plants)
         self._state(
@@ -80,14 +91,15 @@ class _Learning:
         )
         noise = measure_noise(record, measured, estimate.plant)
         bench = Bench(estimate, measured, noise, dataset.hold)
-        self._check(findings.fit(estimate.held_out_fit, bench))
+        if not exact:  # on a short exact log, the measured response is the one that errs
+            self._check(findings.fit(estimate.held_out_fit, bench))
 
         self.progress("Running value iteration")
         trim = scaling.command_mean + scaling.command * estimate.trim
         level = scaling.measurement_mean + scaling.measurement * estimate.level
         targets = find_targets(estimate, settings.integral, measured.band_hz[0])
         if settings.method == "paper":
-            design = self._by_paper(estimate, bench, trim, level)
+            design = self._by_paper(poles, bench, trim, level)
         else:
             weights = scaling.scaled_weights(*settings.weights(dataset))
             design = Tuner(estimate, targets, bench, settings, weights).design()
@@ -125,16 +137,10 @@ class _Learning:
         return replace(controller, assessment=self.assessment)
 
     def _by_paper(
-        self, estimate: Estimate, bench: Bench, trim: np.ndarray, level: np.ndarray
+        self, poles: tuple[complex, ...], bench: Bench, trim: np.ndarray, level: np.ndarray
     ) -> Design:
         """The paper's gain never sees the estimate, which serves only to judge it."""
-        from pynmr.paper.sampled import learn_law
-
         dataset, scaling = self.dataset, self.scaling
-        poles = self.settings.poles
-        if not poles:
-            low, top = bench.band_hz
-            poles = tuple(-2 * np.pi * np.geomspace(low, top, estimate.plant.order + 2)[1:-1])
         q, r = self.settings.weights(dataset)
         law, convergence = learn_law(dataset, trim, level, poles, q, r)
         law = law.rescaled(1 / scaling.command, 1 / scaling.measurement)

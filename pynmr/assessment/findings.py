@@ -46,7 +46,7 @@ def failed(topic: str, text: str, remedy: str) -> Check:
 def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
     low, top = measured.band_hz
     how = {
-        "command": "open loop",
+        "command": "no feedback seen",
         "setpoint": "closed loop, excited through the setpoint",
         "excitation": "closed loop, excited from outside it",
     }[measured.instrument]

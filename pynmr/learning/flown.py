@@ -23,7 +23,7 @@ def _setpoint_memory(measured: MeasuredResponse, dt: float) -> KreisselmeierFilt
 
 def flown_step_response(record: Record, measured: MeasuredResponse) -> Array | None:
     """y after a unit step of its setpoint, at the record's period, if one loop's log shows it."""
-    if measured.instrument != "setpoint" or record.outputs > 1:
+    if not record.runs[0].r.any() or record.outputs > 1:
         return None
     record = record.liveliest(60_000)
     memory = _setpoint_memory(measured, record.dt)
@@ -31,7 +31,7 @@ def flown_step_response(record: Record, measured: MeasuredResponse) -> Array | N
     for run in record.runs:
         rows = memory.without_transient(np.vstack([memory.run(run.r[:1])[0], run.y]))
         gram += rows @ rows.T
-    theta = solve(gram[:-1, :-1] + 1e-4 * gram[0, 0] * np.eye(_STATES), gram[:-1, -1])
+    theta = solve(gram[:-1, :-1] + (1e-4 * gram[0, 0] + 1e-300) * np.eye(_STATES), gram[:-1, -1])
     if theta @ gram[:-1, -1] < 0.6 * gram[-1, -1]:
         return None
     cascade = memory.all_pass

@@ -264,7 +264,8 @@ def _block_diagonal(blocks: list[Array]) -> Array:
 def _stable(structure: Structure, samples: int) -> Structure:
     """Mirror the filter's poles and the whitening's zeros into the unit circle."""
     f, c, whitening = structure.f, structure.c, structure.whitening
-    radius = 1 - 0.5 / samples
+    # Estimates pile up on the circle, where the filter would never forget an offset.
+    radius = 1 - min(5 / samples, 0.01)
     if spectral_radius(f) > radius:
         least = kalman_gain(f / radius, c, 1e-11 * np.eye(len(f)), np.eye(len(c)))
         f = f - radius * least @ c
