@@ -134,7 +134,6 @@ def _try(
         if strict:
             raise
         _say(f"No verdict yet: {error}")
-        _suggest(logs, selection)
         return
     signals = (dataset.commands, dataset.measurements)
     roles = " → ".join(", ".join(channel.name for channel in role) for role in signals)

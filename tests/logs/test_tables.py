@@ -59,6 +59,8 @@ FORMS = {
     "titles": "Rig 3, run 2, Monday\nrate,500,\n2024,,\n\n" + table(),
     "units row": table(rows=[["s", "deg", "rad/s"], *ROWS]),
     "odd units row": table(rows=[["[s]", "furlong", "blip"], *ROWS]),
+    "rule and comment": table(rows=[["----"] * 3, ["# by Ann", "on Monday", "again"], *ROWS]),
+    "descriptions": table(rows=[["Elapsed time", "Command", "Response"], ["s", "V", "m"], *ROWS]),
     "empty rows": table().replace("\n", "\n,,\n\n"),
     "comments": table(rows=[*ROWS[:9], ["# gust"], *ROWS[9:]]),
     "repeated header": table(rows=[*ROWS[:30], NAMES, *ROWS[30:]]),
@@ -76,6 +78,7 @@ FORMS = {
     "newest first": table(rows=ROWS[::-1]),
     "milliseconds": timed("time_ms", lambda k: str(2 * k)),
     "microseconds": timed("time (µs)", lambda k: str(7 + 2000 * k)).encode("cp1252"),
+    "host time": timed("host_time_ms", lambda k: str(2 * k)),
     "TimeUS": timed("TimeUS", lambda k: str(2000 * k)),
     "Unix seconds": timed("timestamp", lambda k: f"{1.7e9 + 0.002 * k:.3f}"),
     "Unix nanoseconds": timed("%time", lambda k: str(17 * 10**17 + 2_000_000 * k)),
@@ -102,6 +105,13 @@ def test_a_table_gives_the_same_data_in_any_form(load, form):
 def test_encodings_separators_and_line_ends_combine(load, encoding, marks, line_end, title):
     text = title + table(marks[0]).replace(".", marks[1])
     assert_intact(load(text.replace("\n", line_end).encode(encoding)))
+
+
+@pytest.mark.parametrize(
+    ("name", "page"), [("тяга", "cp1251"), ("入力", "cp932"), ("höhe", "cp850")]
+)
+def test_a_name_is_found_in_a_legacy_code_page(load, name, page):
+    assert_intact(load(table(names=["time", name, "pitch_rate"]).encode(page), (name,)))
 
 
 def test_units_come_from_the_names_or_a_row_of_their_own(load):

@@ -71,12 +71,16 @@ def time_column(columns: Sequence[Column], selection: Selection, origin: str) ->
     ]
     if len(candidates) > 1 or (candidates and plain(candidates[0].name) == "t"):
         candidates = [column for column in candidates if _advances(column)]  # T is a temperature
+    if not candidates:  # such as host_time_ms
+        named = [c for c in columns if "time" in plain(c.name) and c.name not in taken]
+        rising = [column for column in named if _advances(column)]
+        return rising[0] if len(rising) == 1 else None
     if len(candidates) > 1:
         candidates = _without_echoes(candidates)
     if len(candidates) > 1:
         names = " or ".join(column.name for column in candidates)
         raise InputError(f"The time in {origin} could be {names}. Choose with --time.")
-    return candidates[0] if candidates else None
+    return candidates[0]
 
 
 def clocked(

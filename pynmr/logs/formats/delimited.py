@@ -7,7 +7,7 @@ import functools
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -20,6 +20,7 @@ from pynmr.logs.formats.columns import Column
 from pynmr.logs.formats.layout import Layout, find_layout, is_blank, split
 from pynmr.logs.formats.table import log_of_table
 from pynmr.logs.log import Log
+from pynmr.logs.names import plain
 from pynmr.logs.selection import Selection
 
 _HEAD_LINES, _HEAD_CHUNKS = 600, 4  # examined for the layout, and for the decimal mark
@@ -34,12 +35,26 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp850",
+    "mac_roman",
+    "cp932",
+    "gbk",
+    "cp949",
+)
 
 Parser = Callable[[str], float]
 
 
-def text_encoding(head: bytes) -> str | None:
-    """The encoding of a file that starts so, or None if it is not text."""
+def text_encoding(head: bytes, wanted: Sequence[str] = ()) -> str | None:
+    """The encoding of a file that starts so, or None if it is not text.
+
+    Code pages differ only in how names are spelled: the one that shows the `wanted` is right.
+    """
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if not encoding and high_bytes.count(0) > 0.4 * len(head) > head.count(0) / 1.3:
@@ -49,19 +64,21 @@ def text_encoding(head: bytes) -> str | None:
             codecs.getincrementaldecoder("utf-8")().decode(head)
             encoding = "utf-8"
         except UnicodeDecodeError:
-            encoding = "cp1252"  # any other code page differs only in how names are spelled
+            texts = {page: plain(head[:4096].decode(page, "replace")) for page in _CODE_PAGES}
+            encoding = max(texts, key=lambda page: sum(plain(n) in texts[page] for n in wanted))
     text = head.decode(encoding, "replace").rstrip("\0")[:4096]
     controls = sum(letter < " " and letter not in "\t\n\r\f\x1a" for letter in text)
     return encoding if text and controls <= 0.01 * len(text) else None
 
 
 def read_delimited(path: Path, selection: Selection) -> list[Log]:
+    wanted = [str(name) for name in (*selection.command, *selection.measurement)]
     with path.open("rb") as raw:
-        encoding = text_encoding(raw.read(1 << 16))
+        encoding = text_encoding(raw.read(1 << 16), wanted)
     with path.open(encoding=encoding, errors="replace") as stream:
         chunks = _chunks(stream)
         head = list(itertools.chain(*itertools.islice(chunks, _HEAD_CHUNKS)))
-        layout = find_layout(head[:_HEAD_LINES], path.name)
+        layout = find_layout(head[:_HEAD_LINES], path.name, wanted)
         del head[: layout.first_row]
         mark = _decimal_mark(layout, head, selection, path.name)
         parsers = _parsers(layout, mark)

@@ -47,7 +47,8 @@ def is_blank(line: str) -> bool:
     return not text or (text.startswith(COMMENT) and not text.startswith("#N/A"))
 
 
-def find_layout(lines: Sequence[str], origin: str) -> Layout:
+def find_layout(lines: Sequence[str], origin: str, wanted: Sequence[str]) -> Layout:
+    """`wanted` are names that the user expects, which tell the header from a title."""
     filled = [number for number, line in enumerate(lines) if not is_blank(line)]
     separator, width, measured = _separator([lines[number] for number in filled], origin)
     if width > MAX_COLUMNS:
@@ -73,7 +74,7 @@ def find_layout(lines: Sequence[str], origin: str) -> Layout:
             break
         start -= 1
     above = [_heading(line, separator, width) for line in lines[: filled[start]]]
-    names, units = _header([row for row in above if any(row)], measured)
+    names, units = _header([row for row in above if any(row)], measured, wanted)
     width = max(width, len(names))
     names, units = (row + [""] * (width - len(row)) for row in (names, units))
     return Layout(separator, filled[start], names, units, rows[start:])
@@ -137,25 +138,29 @@ def _gives_units(row: list[str]) -> bool:
     return sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells) / 2
 
 
-def _header(rows: Sequence[list[str]], measured: Sequence[int]) -> tuple[list[str], list[str]]:
+def _header(
+    rows: Sequence[list[str]], measured: Sequence[int], wanted: Sequence[str]
+) -> tuple[list[str], list[str]]:
     """Names and units from the lines above the numbers, among which there may be titles."""
 
     def names_columns(row: list[str]) -> bool:
-        named = sum(k < len(row) and bool(row[k]) and not _is_value(row[k]) for k in measured)
-        return len(row) > max(measured) and named >= max(min(2, len(measured)), len(measured) / 2)
+        cells = [row[k] for k in measured if k < len(row)]
+        named = sum(any(map(str.isalpha, cell)) and not _is_value(cell) for cell in cells)
+        return len(cells) == len(measured) and named >= max(min(2, len(cells)), len(cells) / 2)
 
-    def has_time(row: list[str]) -> bool:
-        return any(is_time_name(split_unit(cell)[0]) for cell in row)
+    def likeness(index: int) -> tuple[int, bool, bool, int]:
+        names = {plain(split_unit(cell)[0]) for cell in rows[index]}
+        asked = names.intersection(plain(split_unit(name)[0]) for name in wanted)
+        return len(asked), any(map(is_time_name, names)), not _gives_units(rows[index]), index
 
     full = [index for index, row in enumerate(rows) if names_columns(row)]
     if not full:
         return [], []
-    index = full[-1]
-    if index - 1 in full:  # names over units, or a title over names
-        upper, lower = rows[index - 1], rows[index]
-        index -= _gives_units(lower) or (has_time(upper) and not has_time(lower))
+    index = max(full, key=likeness)
     names, units = map(list, zip(*map(split_unit, rows[index]), strict=True))
-    if rows[index + 1 :] and (index + 1 in full or _gives_units(rows[index + 1])):
-        for column, cell in enumerate(rows[index + 1][: len(units)]):
-            units[column] = units[column] or cell.strip("()[] ")
+    for row in rows[index + 1 :]:
+        under_time = [cell for name, cell in zip(names, row, strict=False) if is_time_name(name)]
+        if _gives_units(row) or _gives_units(under_time):
+            for column, cell in enumerate(row[: len(units)]):
+                units[column] = units[column] or cell.strip("()[]- ")
     return names, [unit if unit != "-" else "" for unit in units]

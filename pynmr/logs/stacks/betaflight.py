@@ -113,7 +113,8 @@ def _loop_period(log: Log) -> float | None:
     iteration = log.first("loopIteration")
     if iteration is None:
         return stated / 1e6 or None
-    seconds, steps = np.diff(iteration.time), np.diff(iteration.floats())
+    lag = min(1024, len(iteration.time) // 2 + 1)  # the count is exact only in I frames
+    seconds, steps = (each[lag:] - each[:-lag] for each in (iteration.time, iteration.floats()))
     forward = (seconds > 0) & (steps > 0)
     if not forward.any():
         return stated / 1e6 or None
