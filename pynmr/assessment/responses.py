@@ -21,6 +21,7 @@ _POINTS = 128  # to each doubling of time
 _SETTLED = 0.04  # of a response's largest excursion
 _CROSSOVER_PERIODS = 12  # a slower tail than this would hide the response itself
 _MOST_SAMPLES = 2**24
+_WRONG_WAY = 0.15  # of the step
 _FEEDBACK_STATES = 5
 _UNEXPLAINED = 0.2  # of the power that the setpoint leaves in the command
 _DISAGREEMENT = 0.3  # between the halves, of the peak; the whole is about twice as close
@@ -51,8 +52,14 @@ class Steps:
         return np.maximum(self.y[:, :, 0, 0].max(axis=1) / self.sizes[0] - 1, 0)
 
     @property
+    def overshoot_of_last(self) -> Array:
+        """The same beyond its last value if that is higher, for a response of uncertain scale."""
+        y = self.y[:, :, 0, 0]
+        return np.maximum(y.max(axis=1) / np.maximum(y[:, -1], self.sizes[0]) - 1, 0)
+
+    @property
     def peak(self) -> Array:
-        """Its largest deviation."""
+        """The first measurement's largest deviation."""
         return np.abs(self.y[:, :, 0, 0]).max(axis=1)
 
 
@@ -98,8 +105,7 @@ def predict(assessment: Assessment) -> Responses | None:
     load = until_settled(signals[..., outputs:], scaling.command, setpoint.time[-1])
     flown_setpoint = flown_load = None
     if step is not None:
-        step = step[: int(setpoint.time[-1] / dataset.dt) + 2, None, None] * setpoint.sizes
-        flown_setpoint = Steps(setpoint.sizes, dataset.dt * np.arange(len(step)), step[None])
+        flown_setpoint = _flown_setpoint(step, dataset.dt, setpoint)
     if evidence.measured:
         flown_load = _flown_load(dataset, evidence.measured, plant.without_delay(), load)
     return Responses(setpoint, load, flown_setpoint, flown_load, scaling, len(loops) - len(stable))
@@ -134,6 +140,14 @@ def _settling_time(time: Array, response: Array) -> float:
     reach = np.abs(response).max(axis=(0, 1))
     moving = (np.abs(response - response[-1]) > _SETTLED * reach).any(axis=(1, 2))
     return float(time[moving].max(initial=0.0))
+
+
+def _flown_setpoint(step: Array, dt: float, learned: Steps) -> Steps | None:
+    """None if it starts the wrong way as the plant does not: an outer loop has biased it."""
+    y = step[None, : int(learned.time[-1] / dt) + 2, None, None] * learned.sizes
+    if y.min() < 3 * learned.y[0].min() - _WRONG_WAY * learned.sizes[0]:
+        return None
+    return Steps(learned.sizes, dt * np.arange(y.shape[1]), y)
 
 
 def _flown_load(

@@ -24,12 +24,12 @@ COLOURS = (LEARNED, LIMIT, "#009e73", "#cc79a7", FLOWN, "#56b4e9", MEASURED, "#8
 GUIDE: dict[str, Any] = {"color": "#666666", "linewidth": 0.8}
 
 # In inches. Fixed margins take half the time of a layout engine, and line the plots up.
-_WIDTH, _LEFT, _RIGHT, _BOTTOM, _TITLE, _LINE = 5.0, 0.78, 0.16, 0.48, 0.3, 0.22
+_WIDTH, _LEFT, _RIGHT, _BOTTOM, _TITLE, _LINE = 5.0, 0.78, 0.22, 0.48, 0.3, 0.22
 _LETTERS, _LEGEND_LETTERS = 56, 80  # that fit across a plot, and across the figure
 _STYLE = {
     "axes.edgecolor": "#8a9099",
-    "axes.formatter.limits": (-4, 5),
-    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.offset_threshold": 5,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.spines.right": False,
@@ -67,7 +67,7 @@ def panels(heights: Sequence[float], x_label: str) -> tuple[Figure, list[Axes]]:
         axes = figure.add_axes(box, sharex=stack[0] if stack else None)
         axes.yaxis.set_label_coords(-0.135, 0.5)
         ticks_at(axes, (1, 2, 5, 10))
-        axes.yaxis.set_major_formatter(number)
+        axes.yaxis.set_major_formatter(_tick)
         axes.tick_params(labelbottom=False, length=0, pad=4)
         stack.append(axes)
     stack[-1].tick_params(labelbottom=True)
@@ -146,7 +146,7 @@ def logarithmic(axes: Axes, name: str, low: float, high: float) -> None:
     steps = (1, 2, 5) if high < 300 * low else (1,)
     axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=7))
     axis.set_minor_locator(ticker.NullLocator())
-    axis.set_major_formatter(number)
+    axis.set_major_formatter(_tick)
 
 
 def ticks_at(axes: Axes, steps: Sequence[float]) -> None:
@@ -155,8 +155,9 @@ def ticks_at(axes: Axes, steps: Sequence[float]) -> None:
     axes.yaxis.set_major_locator(ticker.MaxNLocator(room, steps=steps))
 
 
-def number(value: float, _position: float = 0) -> str:
-    text = f"{value:.6g}" if not value or 1e-4 <= abs(value) < 1e6 else f"{value:.3g}"
+def number(value: float, digits: int = 6) -> str:
+    value = float(f"{value:.{digits}g}")
+    text = f"{value:.15g}" if abs(value) < 1e7 else np.format_float_scientific(value, trim="-")
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 
@@ -189,6 +190,10 @@ def _compact(match: re.Match[str]) -> str:
     if tag.startswith(("<path", "<use")):
         tag = re.sub(r"(\d\d\.\d|\d\.\d\d)\d+", r"\1", tag)
     return tag
+
+
+def _tick(value: float, _position: float) -> str:
+    return number(value, 9)  # a small signal may ride on a large offset
 
 
 def _grow(figure: Figure, above: float = 0, below: float = 0) -> None:

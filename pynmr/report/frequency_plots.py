@@ -97,7 +97,7 @@ def sensitivity(loop: LoopGains, assessment: Assessment) -> Figure:
     )
     _compare(axes, of_loop(loop, lambda gains: 1 / distance(gains)))
     axes.axhline(1, **GUIDE)
-    axes.set_ylim(0, min(axes.get_ylim()[1], 10))
+    axes.set_ylim(0, np.clip(axes.get_ylim()[1], 1.2, 10))
     return _over_frequency(figure, loop.hz[0], loop.hz[-1], assessment.band_hz)
 
 

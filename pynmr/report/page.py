@@ -90,7 +90,7 @@ def _render(assessment: Assessment, command: str) -> str:
 def _quantity(value: float | None, unit: str = "", absent: str = "none") -> str:
     if value is None or not math.isfinite(value):
         return absent
-    return f"{drawing.number(float(f'{value:.3g}'))}{unit}"
+    return drawing.number(value, 3) + unit
 
 
 def _duration(seconds: float, absent: str = "none") -> str:

@@ -81,6 +81,7 @@ def test_figures_of_a_step():
     steps = Steps(np.array([2.0]), np.array([0, 1, 2, 4, 8.0]), y)
     assert list(steps.rise_time) == [2, np.inf]
     assert list(steps.overshoot) == [0.25, 0]
+    assert list(replace(steps, sizes=np.ones(1)).overshoot_of_last) == [0.25, 0]
     assert list(steps.peak) == [2.5, 3]
 
 
@@ -104,6 +105,12 @@ def test_flown_setpoint_response_is_the_true_one():
     truth = -closed_loop(AXIS, PID).step_response(len(flown.time))[:, 0, 1]
     assert flown.time[1] == pytest.approx(DT)
     assert flown.y.ravel() / flown.sizes == pytest.approx(truth, abs=0.15)
+
+
+def test_a_flown_setpoint_response_that_the_plant_cannot_have_is_left_out():
+    assessment = flight().assessment
+    biased = np.append([0, -0.4], assessment.evidence.flown_step[2:])
+    assert predict(with_evidence(assessment, flown_step=biased)).flown_setpoint is None
 
 
 @pytest.mark.parametrize("feed_forward", [0, 0.05])
