@@ -69,7 +69,7 @@ class _Learning:
         self.scaling = scaling = Scaling.of(dataset)
         record = Record.of(dataset, scaling).longer_than(screening.SHORTEST_RUN)
         screening.check_commands(record, dataset)
-        measured = measure_response(record)
+        self.measured = measured = measure_response(record)
         self._show(measured=measured.rescaled(scaling.plant))
         screening.check_response(measured, dataset)
         flown = flown_step_response(record, measured)
@@ -97,7 +97,7 @@ class _Learning:
         self.progress("Running value iteration")
         trim = scaling.command_mean + scaling.command * estimate.trim
         level = scaling.measurement_mean + scaling.measurement * estimate.level
-        targets = find_targets(estimate, settings.integral, measured.band_hz[0])
+        self.targets = targets = find_targets(estimate, settings.integral, measured.band_hz[0])
         if settings.method == "paper":
             design = self._by_paper(poles, bench, trim, level)
         else:
@@ -170,7 +170,7 @@ class _Learning:
         self._state(nominal=nominal, worst=worst, measured=measured)
         self._check(
             *findings.loop_margins(nominal, worst, measured, loops, settings),
-            findings.coverage(bench, loops, settings),
+            findings.coverage(bench, loops, self.measured, self.targets, settings),
             findings.command_noise(bench, loops),
         )
 

@@ -63,7 +63,7 @@ def of_design(design: Design, scaling: Scaling, dt: float, settings: Settings) -
     sections = design.law.filter.sections
     poles = [np.log(pole) / dt for pole in sections if pole]
     words = [f"{p.real:.4g}±{p.imag:.4g}j" if p.imag else f"{p.real:.4g}" for p in poles]
-    taps = f" and {sections.count(0)} taps of delay" if 0 in sections else ""
+    taps = f", and {sections.count(0)} at z = 0 for the delay" if 0 in sections else ""
     reason = _POLE_REASONS[design.pole_origin]
     if design.pole_origin in ("given", "prediction") and len(poles) > (settings.plant_order or 99):
         reason += "; the others serve the integral action or the delay"

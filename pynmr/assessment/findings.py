@@ -16,6 +16,7 @@ from pynmr.learning.loops import Bench, Loops, crossovers, singular_range
 from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.screening import EXCITE
 from pynmr.learning.settings import Settings
+from pynmr.learning.spectrum import power
 from pynmr.learning.targets import Targets
 from pynmr.learning.tuning import measured_distance, roll_off_excess
 from pynmr.linear import System, spectral_radius
@@ -51,17 +52,19 @@ def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
         "excitation": "closed loop, excited from outside it",
     }[measured.instrument]
     seconds = dataset.samples * dataset.dt
-    return _ok("excitation", f"{seconds:.4g} s, {how}; informative from {low:.3g} to {top:.3g} Hz.")
+    return _ok(
+        "excitation",
+        f"{float(f'{seconds:.4g}'):,g} s, {how}; informative from {low:.3g} to {top:.3g} Hz.",
+    )
 
 
 def fit(held_out: float | None, bench: Bench) -> Check:
     """`held_out` includes the scatter of the measured response; the mismatch does not."""
-    size = (np.abs(bench.measured) ** 2).sum(axis=(1, 2))
-    apart = (np.abs(bench.measured - bench.learned_at_measured) ** 2).sum(axis=(1, 2))
-    scatter = (bench.measured_error**2).sum(axis=(1, 2))
-    weight = 1 / (scatter / size + 0.1**2)
+    size = power(bench.measured)  # each output is judged alone, and the worst counts
+    apart, scatter = power(bench.measured - bench.learned_at_measured), power(bench.measured_error)
+    weight = (scatter < 0.2 * size) / (scatter / size + 0.1**2)
     excess = np.minimum((apart - scatter) / size, 2)
-    mismatch = math.sqrt(max(weight @ excess / (weight.sum() + 1e-300), 0))
+    mismatch = math.sqrt(((weight * excess).sum(axis=0) / (weight.sum(axis=0) + 1)).max(initial=0))
     text = f"The model is {mismatch:.0%} from the measured response, beyond its scatter, and "
     if held_out is None:
         text += "the log is too short or weak to hold any of it out."
@@ -144,7 +147,9 @@ def loop_margins(
         yield _ok("measured", text)
 
 
-def coverage(bench: Bench, loops: Loops, settings: Settings) -> Check | None:
+def coverage(
+    bench: Bench, loops: Loops, measured: MeasuredResponse, targets: Targets, settings: Settings
+) -> Check | None:
     """The loop must do its work where the log shows the plant."""
     low, top = bench.band_hz
     required = math.isfinite(settings.max_sensitivity)
@@ -161,8 +166,10 @@ def coverage(bench: Bench, loops: Loops, settings: Settings) -> Check | None:
             text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
             return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
     longer = "Record a longer log, with slower and stronger excitation."
-    if not settings.weighted and singular_range(loops.gains[0])[1][bench.hz >= low].max() < 0.4:
-        text = f"Any loop that is safe on this log does next to nothing from {low:.3g} Hz up."
+    # A loop that acts only below the band rests wholly on the plant's gain at DC.
+    weak = singular_range(loops.gains[0])[1][bench.hz >= low].max() < 1
+    if weak and not settings.weighted and not (targets.holds and measured.informative[0]):
+        text = f"A safe loop could act only below {low:.3g} Hz, where the log shows nothing."
         return failed("coverage", text, longer)
     if len(crossings) and crossings[-1] < low:
         return _warning(

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from pynmr.learning.gusts import with_gust_filter
 from pynmr.learning.instrumented import LEAST_ERROR, Curve, fit_curve
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.measured import MeasuredResponse
@@ -123,6 +124,10 @@ def _from_regression(
     selected: Selected, measured: MeasuredResponse, settings: Settings, loop_dt: float
 ) -> Estimate:
     record, fit = selected.record, selected.best
+    coloured = len(fit.structure.whitening) > 1
+    if settings.weighted and not coloured:
+        fit = with_gust_filter(record, fit)
+        selected = replace(selected, best=fit)
     learned, held = fit.plant(record.dt), math.isclose(record.hold, record.dt)
     same_period = held and math.isclose(record.dt, loop_dt)
     low, top = measured.band_hz
@@ -151,7 +156,7 @@ def _from_regression(
             else learned
         )
 
-    plant, coloured = for_loop(learned), len(fit.structure.whitening) > 1
+    plant = for_loop(learned)
     gain = fit.drive[:, : record.outputs]
     trim, level = _equilibrium(record, fit)
     whole_samples = held and not fit.structure.direct

@@ -210,12 +210,14 @@ def tune(record: Record, start: Structure, skip: int, gain: float = 0.3, steps: 
 
     It stops once a step adds less than `gain` to twice the log-likelihood.
     """
-    best = Regression(record, _stable(start, record.samples), skip)
+    best = Regression(record, stabilised(start, record.samples), skip)
     damping = 1e-4
     for _ in range(steps):
         if best.fit.covariance.trace() < 10 * _ROUNDING * record.outputs:
             break
         ((matrix, pull),) = best.linearise()
+        slope = _slow_pole_slope(best.fit, len(pull))
+        matrix, pull = matrix + np.outer(slope, slope), pull + slope
         nonlinear = np.arange(len(pull)) >= len(best.fit.coefficients)
         improvement = 0.0
         for _ in range(6):
@@ -223,9 +225,9 @@ def tune(record: Record, start: Structure, skip: int, gain: float = 0.3, steps: 
             if step @ pull < gain / 10:
                 break
             try:
-                structure = _stable(moved(best.fit, step).structure, record.samples)
+                structure = stabilised(moved(best.fit, step).structure, record.samples)
                 trial = Regression(record, structure, skip, best.fit.covariance)
-                improvement = (best.fit.loss - trial.fit.loss) * best.fit.samples
+                improvement = _restricted(best.fit) - _restricted(trial.fit)
             except (np.linalg.LinAlgError, InadequateData):
                 improvement = 0.0
             if improvement > 0:
@@ -235,6 +237,30 @@ def tune(record: Record, start: Structure, skip: int, gain: float = 0.3, steps: 
         if not improvement > gain:
             break
     return best.fit
+
+
+def _restricted(fit: Fit) -> float:
+    """−2 × the log-likelihood, with the unknown offset integrated out.
+
+    A slow filter pole makes the fitted offset cheap. Left unpaid, that pulls the poles towards 1.
+    """
+    near, far = (np.linalg.slogdet(each)[1] for each in _near_dc(fit))
+    return float(fit.loss * fit.samples - 2 * (near - far))
+
+
+def _near_dc(fit: Fit) -> tuple[Array, Array]:
+    """zI − f at 1, and just beyond: the second cancels the payment for poles that are not slow."""
+    identity = np.eye(fit.structure.order)
+    return identity - fit.structure.f, (1 + 100 / fit.samples) * identity - fit.structure.f
+
+
+def _slow_pole_slope(fit: Fit, unknowns: int) -> Array:
+    """What that payment adds to the right-hand side of `Regression.linearise`."""
+    c, first = fit.structure.c, len(fit.coefficients)
+    near, far = (np.linalg.solve(each.T, c.T).T.ravel() for each in _near_dc(fit))
+    slope = np.zeros(unknowns)
+    slope[first : first + c.size] = near - far
+    return slope
 
 
 def solve(matrix: Array, right: Array) -> Array:
@@ -261,7 +287,7 @@ def _block_diagonal(blocks: list[Array]) -> Array:
     return joined
 
 
-def _stable(structure: Structure, samples: int) -> Structure:
+def stabilised(structure: Structure, samples: int) -> Structure:
     """Mirror the filter's poles and the whitening's zeros into the unit circle."""
     f, c, whitening = structure.f, structure.c, structure.whitening
     # Estimates pile up on the circle, where the filter would never forget an offset.

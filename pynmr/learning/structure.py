@@ -117,23 +117,27 @@ class _Search:
         each_state = record.inputs + 2 * record.outputs
         most = min(8 + 2 * record.outputs, max(record.samples // (12 * each_state), 1))
         orders = [self.known.order] if self.known.order else range(1, most + 1)
-        best, misfit, explained = None, math.inf, False
+        best, misfit = None, np.zeros(1)
         for order in orders:
             progress(f"Fitting order {order}")
             fit = self.settle(order, self.lags)
             if fit and (self.known.order or self.plausible(fit)):
                 new = self.measured.misfit(fit.plant(record.dt))
-                # What the better fit leaves is the yardstick, as the errors may be understated.
-                price = 1.5 * each_state * max(new.mean(), 1) ** 2
-                if not best or (
-                    self.score(fit) < self.score(best)
-                    and new.sum() < misfit - price * (order - best.structure.order)
-                ):
-                    best, misfit, explained = fit, new.sum(), new.mean() < 1.2
-                    self.delay = fit.structure.delay
-            if best and order >= max(best.structure.order + (1 if explained else 2), 3):
+                if not best or self._pays(fit, new, best, misfit):
+                    best, misfit, self.delay = fit, new, fit.structure.delay
+            patience = 1 if misfit.mean() < 1.2 else 2 if misfit.mean() < 6 else 4
+            if best and order >= max(best.structure.order + patience, 3):
                 break
         return best
+
+    def _pays(self, fit: Fit, misfit: Array, simpler: Fit, simpler_misfit: Array) -> bool:
+        if self.score(fit) >= self.score(simpler):
+            return False
+        added = len(fit.coefficients) - len(simpler.coefficients) + 1
+        # What the better fit leaves is the yardstick, as the errors may be understated.
+        price = min(1.8 * added * max(misfit.mean(), 1) ** 2, 0.3 * simpler_misfit.sum() + added)
+        # No model of the noise gains as much as a missing mode does on a clean log.
+        return misfit.sum() < simpler_misfit.sum() - price or fit.loss < simpler.loss - 1
 
     def rivals(self, best: Fit) -> list[Fit]:
         """Other delays that predict about as well."""
@@ -201,8 +205,13 @@ class _Search:
                 fit = tune(self.record, start, self.skip, 0.1 * self.price * self.record.samples)
                 both = [fit, self.fits.get(key, fit)]
                 if np.isfinite(fit.loss):
-                    self.fits[key] = min(both, key=lambda f: (not self.plausible(f), f.loss))
+                    self.fits[key] = min(both, key=self._preference)
         return self.fits.get(key) if key else None
+
+    def _preference(self, fit: Fit) -> tuple[bool, float]:
+        """A spare state can always gain a little as a slow pair that nearly cancels."""
+        slowness = -np.linalg.slogdet(np.eye(fit.structure.order) - fit.structure.f)[1]
+        return not self.plausible(fit), fit.loss * fit.samples + 4 * slowness
 
     def _starts(self, order: int, lags: int) -> list[Structure]:
         outputs, white = self.record.outputs, np.eye(1, lags + 1)[0]

@@ -71,7 +71,7 @@ class Tuner:
         self._candidates_hz = np.geomspace(min(low, top / 10) / 2, min(top, 0.1 / bench.dt), 7)
         if settings.bandwidth:
             self._candidates_hz = settings.bandwidth * np.geomspace(0.3, 3, 7)
-        corner = low / 10 if targets.integrated else low
+        corner = low / 100 if targets.integrated else low
         self._load_spectrum = np.gradient(bench.hz) / (bench.hz**2 + corner**2)
 
     def design(self) -> Design:

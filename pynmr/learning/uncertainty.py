@@ -55,7 +55,7 @@ def held_out_fit(
     """1 − the relative error of a model fitted to half the log, on the other half's response.
 
     Comparing responses lets an unstable plant, or a log full of gusts, be judged like any other.
-    None if the log is too short to halve.
+    The worst output counts. None if the log is too short to halve.
     """
     halves = record.liveliest(60_000).halves()
     if not all(half.runs for half in halves):
@@ -68,7 +68,12 @@ def held_out_fit(
         if not used.any() or not own.informative.any():
             continue
         target = other.response[used]
-        apart = power(refit(half, own).response(other.hz[used]) - target).sum(axis=1)
-        errors += list(np.minimum(apart / power(target).sum(axis=1), 2))
-        weights += list(1 / (other.relative_error[used] ** 2 + 0.05**2))
-    return float(1 - np.sqrt(np.average(errors, weights=weights))) if len(errors) > 3 else None
+        apart = power(refit(half, own).response(other.hz[used]) - target)
+        scatter = power(other.error[used]) / power(target)
+        errors += list(np.minimum(apart / power(target), 2))
+        weights += list((scatter < 0.1) / (scatter + 0.05**2))
+    judged = np.count_nonzero(weights, axis=0) > 3 if weights else False
+    if not np.any(judged):
+        return None
+    errors_by_output, weights_by_output = np.array(errors)[:, judged], np.array(weights)[:, judged]
+    return float(1 - np.sqrt(np.average(errors_by_output, 0, weights_by_output).max()))
