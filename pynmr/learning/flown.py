@@ -37,11 +37,11 @@ def flown_step_response(record: Record, measured: MeasuredResponse) -> Array | N
     cascade = memory.all_pass
     loop = System(cascade.a, cascade.b, theta[None], np.zeros((1, 1)), record.dt)
     step = loop.step_response(int(8 / (1 - memory.sections[0].real)))[:, 0, 0]
+    settled = float(np.median(step[len(step) // 4 :]))
     # An outer loop moves the setpoint in answer to gusts, which shows as a dip that never was.
     if settled <= 0 or step.min() < -0.2 * settled:
         return None
     # Only the shape is of use if the loop never settles on its setpoint, or that is in other units.
-    settled = float(np.median(step[len(step) // 4 :]))
     return step if 0.9 < settled < 1.1 else step / settled
 
 
