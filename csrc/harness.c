@@ -1,23 +1,20 @@
 /* Plays a script of calls on one controller, in open loop or around a linear plant.
  *
  * The same file runs on the host and on the microcontrollers. It is built with
- *     -DHARNESS_HEADER='"name.h"' -DHARNESS_name=name -DHARNESS_NAME=NAME -DHARNESS_REAL=float
+ *     -D'HEADER="ctl.h"' -D'API(x)=ctl_##x' -D'MACRO(x)=CTL_##x' -DREAL=float
  * pynmr/verification/script.py lays out the block and plays it on the Python reference.
  */
-#include HARNESS_HEADER
+#include HEADER
 
 #include <stddef.h>
 
-#define PASTE(prefix, suffix) prefix##_##suffix
-#define JOIN(prefix, suffix) PASTE(prefix, suffix)
-#define API(suffix) JOIN(HARNESS_name, suffix)
-#define NU ((size_t)JOIN(HARNESS_NAME, NU))
-#define NY ((size_t)JOIN(HARNESS_NAME, NY))
+#define NU ((size_t)MACRO(NU))
+#define NY ((size_t)MACRO(NY))
 #define ROW (1 + 2 * NY + NU) /* [call; setpoint; y; u], overwritten by [status; ...; command] */
 
-typedef HARNESS_REAL real;
+typedef REAL real;
 
-enum { COMMANDS, MEASUREMENTS, DT, STATE_BYTES, ROWS, ORDER, DELAY, HEADER_SIZE };
+enum { COMMANDS, MEASUREMENTS, PERIOD, STATE_BYTES, ROWS, ORDER, DELAY, SCRIPT };
 enum { RESET, STEP, ENGAGE, TRACK, APPLIED, HOLD, RELEASE, LOOP, SELF_TEST };
 
 struct plant {
@@ -40,7 +37,8 @@ static double dot(const double *left, const double *right, size_t count)
 static void measure(struct plant *plant, double *row)
 {
     for (size_t i = 0; i < NY; i++) {
-        row[1 + NY + i] += plant->level[i] + dot(plant->c + i * plant->order, plant->x, plant->order);
+        const double *c = plant->c + i * plant->order;
+        row[1 + NY + i] += plant->level[i] + dot(c, plant->x, plant->order);
     }
     for (size_t i = 0; i < NU; i++) {
         plant->x[plant->order + i] = row[1 + 2 * NY + i];
@@ -124,13 +122,13 @@ __attribute__((visibility("default"))) void pynmr_harness(double *block)
 
     block[COMMANDS] = (double)NU;
     block[MEASUREMENTS] = (double)NY;
-    block[DT] = (double)JOIN(HARNESS_NAME, DT);
+    block[PERIOD] = (double)MACRO(DT);
     block[STATE_BYTES] = (double)sizeof state;
     if (!fits) {
         return;
     }
 
-    double *row = block + HEADER_SIZE;
+    double *row = block + SCRIPT;
     double *const end = row + (size_t)block[ROWS] * ROW;
     plant.order = (size_t)block[ORDER];
     plant.delay = (size_t)block[DELAY];

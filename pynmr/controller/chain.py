@@ -17,7 +17,7 @@ from pynmr.linear import Array
 
 MAX_ORDER = 4
 # A pole nearer to 1 than this is stored as its distance from 1, at the cost of one addition.
-SLOW = 2**-8
+SLOW = 2**-10
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def chain_of(sections: tuple[Section, ...], states: Array) -> tuple[tuple[Link, 
     x = list(exact(states))
     future = np.array([advance(sections, x, 0 * x[0]) for _ in range(len(x) + 1)])
     links: list[Link] = []
-    chained = []
+    chained: list[Any] = []
     for section in sections:
         rate, spring = section.coefficients[-1], 0
         decay = float(rate if rate < SLOW else 1 - rate)

@@ -45,7 +45,8 @@ class Realisation:
 
     precision: Precision
     sections: tuple[Section, ...] | tuple[chain.Link, ...]
-    drive: Array  # [command, state, signal], on the changes in [r; y; u₋₁]
+    signal_drive: Array  # [command, state, signal], on the changes in [r; y]
+    command_drive: Array  # likewise on the changes in u, at the end of the step
     error_gain: Array  # K_e
     level_gain: Array  # K_l
     trim_gain: Array  # K_t
@@ -70,15 +71,15 @@ class Realisation:
 
     def feedback(self, dt: float) -> System:
         """C in u = −C y, as `Law.feedback` gives it, but from the rounded coefficients."""
-        commands, order, _ = self.drive.shape
+        commands, order, _ = self.signal_drive.shape
         outputs, size = len(self.level), commands * order
         rows = list(np.eye(order))
         out = advance(self.sections, rows, np.zeros(order))
         if self.chained:
             out = np.eye(1, order)
         phi, passed = np.kron(np.eye(commands), rows), np.kron(np.eye(commands), out)
-        drive = self.drive.reshape(size, -1)
-        from_y, from_u = drive[:, outputs : 2 * outputs], drive[:, 2 * outputs :]
+        from_y = self.signal_drive.reshape(size, -1)[:, outputs:]
+        from_u = self.command_drive.reshape(size, -1)
         if self.chained:
             from_u = phi @ from_u
         # The states: x less the parts of the next changes that are already known, then u₋₁.
@@ -116,7 +117,8 @@ def realise(controller: Controller, precision: Precision) -> Realisation:
     realisation = Realisation(
         precision,
         tuple(replace(each, coefficients=tuple(rounded(each.coefficients))) for each in sections),
-        rounded(drive),
+        rounded(drive[:, :, : 2 * outputs]),
+        rounded(drive[:, :, 2 * outputs :]),
         rounded(from_r),
         rounded(level_gain),
         rounded(trim_gain),
@@ -206,7 +208,8 @@ def _check_range(realisation: Realisation, controller: Controller) -> None:
     gains = (realisation.error_gain, realisation.level_gain, realisation.trim_gain)
     slowest = min(1 - abs(each.pole) for each in realisation.sections)
     with np.errstate(over="ignore", invalid="ignore"):
-        reach = np.abs(realisation.drive).sum(axis=1) / slowest + np.abs(np.hstack(gains))
+        drive = np.dstack([realisation.signal_drive, realisation.command_drive])
+        reach = np.abs(drive).sum(axis=1) / slowest + np.abs(np.hstack(gains))
         largest = 1e3 * (1 + realisation.leak) * np.append(reach * bounds, bounds).max()
     scales = np.concatenate([controller.command_scale, controller.measurement_scale])
     room = np.finfo(realisation.precision)

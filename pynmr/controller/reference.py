@@ -41,7 +41,8 @@ class Reference:
             for section in realisation.sections
         )
         self._chained = realisation.chained
-        self._drive = realisation.drive.astype(real)
+        self._signal_drive = realisation.signal_drive.astype(real)
+        self._command_drive = realisation.command_drive.astype(real)
         gains = [realisation.error_gain, realisation.level_gain, -realisation.trim_gain]
         self._gain_at_rest = np.hstack(gains).astype(real)
         self._fade = realisation.fade.astype(real)
@@ -53,9 +54,9 @@ class Reference:
 
     def reset(self) -> None:
         """Start from rest at the operating point."""
-        self._x = np.zeros(self._drive.shape[:2], self._real)
+        self._x = np.zeros(self._signal_drive.shape[:2], self._real)
         self._setpoint = self._y = self._level
-        self._fed = self._applied = self._trim
+        self._applied = self._trim
         self._keep, self._anchor = self._real(1), np.zeros_like(self._trim)
         self.status = Status.OK
 
@@ -63,14 +64,13 @@ class Reference:
         """The command to apply from now on."""
         r, measured = self._accept_signals(setpoint, y)
         if measured is None:
-            self._applied = self._limit(self._applied)
-            return self._applied.copy()
+            return self._limit(self._applied)
         r = self._setpoint if r is None else r
-        change = np.concatenate([r - self._setpoint, measured - self._y, self._applied - self._fed])
-        self._setpoint, self._y, self._fed = r, measured, self._applied
-        t = self._filter(self._drive * change)
-        wanted = self._keep * (self._fed + self._pull() + t) + self._anchor
-        self._applied = self._limit(wanted)
+        change = np.concatenate([r - self._setpoint, measured - self._y])
+        self._setpoint, self._y = r, measured
+        t = self._filter(self._signal_drive * change)
+        wanted = self._keep * (self._applied + self._pull() + t) + self._anchor
+        self._feed(self._limit(wanted))
         if self.status == Status.OK and self._applied.tolist() != wanted.tolist():
             self.status = Status.SATURATED
         return self._applied.copy()
@@ -82,23 +82,26 @@ class Reference:
         self._y = self._level if measured is None else measured
         self._setpoint = self._y if r is None else r
         self.status = max(self.status, self.applied(u))
-        self._fed = self._applied
         self._x = -self._pull()[:, None] * self._fade
         return self.status
 
     def track(self, setpoint: ArrayLike, y: ArrayLike, u: ArrayLike) -> Status:
         """Follow along, in place of `step`, while another controller gives the command u."""
-        flown = self._applied
+        flown = self._accept(u, self._command_bound, "u")
+        before = self._applied
         self.step(setpoint, y)
-        self._applied = flown
-        stepped = Status.OK if self.status == Status.SATURATED else self.status
-        self.status = max(stepped, self.applied(u))
+        self._feed(before if flown is None else flown)
+        if flown is None:
+            self.status = Status.BAD_COMMAND
+        elif self.status == Status.SATURATED:
+            self.status = Status.OK
         return self.status
 
     def applied(self, u: ArrayLike) -> Status:
         """After a step, give the command that was really applied."""
         command = self._accept(u, self._command_bound, "u")
-        self._applied = self._applied if command is None else command
+        if command is not None:
+            self._feed(command)
         self.status = Status.BAD_COMMAND if command is None else Status.OK
         return self.status
 
@@ -119,17 +122,21 @@ class Reference:
 
     def _filter(self, terms: Vector) -> Vector:
         """Move the states on by a step, driven by `terms`, and return each command's t."""
-        late = 2 * len(self._level) if self._chained else 0
-        self._x = _add_in_order(self._x, terms[..., late:])
+        if not self._chained:
+            self._x = _add_in_order(self._x, terms)
         passed = [advance(self._sections, states, self._real(0)) for states in self._x]
         if not self._chained:
             return np.array(passed)
-        self._x = _add_in_order(self._x, terms[..., :late])
+        self._x = _add_in_order(self._x, terms)
         return self._x[:, 0]
+
+    def _feed(self, command: Vector) -> None:
+        self._x = _add_in_order(self._x, self._command_drive * (command - self._applied))
+        self._applied = command
 
     def _pull(self) -> Vector:
         """How far from the last command the next would be, with the filter at rest."""
-        parts = [self._setpoint - self._y, self._y - self._level, self._fed - self._trim]
+        parts = [self._setpoint - self._y, self._y - self._level, self._applied - self._trim]
         return np.add.accumulate(self._gain_at_rest * np.concatenate(parts), axis=1)[:, -1]
 
     def _limit(self, u: Vector) -> Vector:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 import unicodedata
 from functools import cache
 from importlib import resources
@@ -11,7 +12,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
-_LINE_WIDTH = 100
+_LINE_WIDTH = 99
+_LONGEST_INLINE = 48
 _LONGEST_LABEL = 60
 
 
@@ -32,15 +34,21 @@ def literal(value: float, precision: str = "float32") -> str:
 
 
 def initialiser(values: Any, precision: str, indent: str = "") -> str:
-    """Nested braces around the literals of an array, one innermost row to a line."""
+    """Nested braces around the literals of an array, in lines that fit."""
     inner = indent + "    "
     if np.ndim(values) > 1:
-        rows = [initialiser(row, precision, inner) for row in values]
-        return "{\n" + "".join(f"{inner}{row},\n" for row in rows) + indent + "}"
-    items = [literal(value, precision) for value in values]
-    count = (_LINE_WIDTH - len(inner)) // (max(map(len, items)) + 2)
-    lines = [", ".join(items[first : first + count]) for first in range(0, len(items), count)]
-    return "{" + f",\n{indent} ".join(lines) + "}"
+        lines = [initialiser(row, precision, inner) for row in values]
+    else:
+        lines = [", ".join(literal(value, precision) for value in values)]
+        if len(lines[0]) <= _LONGEST_INLINE:
+            return f"{{{lines[0]}}}"
+        lines = [
+            line.rstrip(",")
+            for line in textwrap.wrap(lines[0], _LINE_WIDTH - len(inner), break_on_hyphens=False)
+        ]
+    if len(lines) == 1 and np.ndim(values) > 1 and "\n" not in lines[0]:
+        return f"{{{lines[0]}}}"
+    return "{\n" + "".join(f"{inner}{line},\n" for line in lines) + indent + "}"
 
 
 def comment(text: str) -> str:

@@ -17,6 +17,7 @@ from pynmr.errors import InputError
 from pynmr.generation.context import fingerprint
 from pynmr.linear import Array
 from pynmr.verification.comparison import Phase
+from pynmr.verification.constants import check_constants
 from pynmr.verification.program import Program
 from pynmr.verification.result import TOLERANCE, Verification
 from pynmr.verification.scenario import CLOSED_LOOP, costly_calls, scenario
@@ -46,6 +47,11 @@ def verify(
     """
     found = find_code(controller, Path(folder), name)
     toolchain, flags = find_toolchain(target, compiler), split_words(cflags, "The compiler's flags")
+    if any(flag.startswith("-fsanitize=") and flag != "-fsanitize=undefined" for flag in flags):
+        raise InputError(
+            "Of the sanitizers, only -fsanitize=undefined can run inside Python. Leave out the "
+            "others here, and use them in a test program of your own."
+        )
     for code in found:
         result = Verification(
             code.name, code.precision, target, f"{toolchain.name} {cflags}".strip()
@@ -84,6 +90,7 @@ def _compare(
 
     # Bits come first even with flags, or their tolerance could hide an altered coefficient.
     largest = difference(program, 0)
+    check_constants(controller, code)
     if flags:
         program = Program(code, toolchain, work, flags)
         largest = difference(program, TOLERANCE[code.precision])
@@ -109,7 +116,7 @@ def _check_header(outcome: Outcome, controller: Controller, code: Code) -> None:
     for macro, (found, expected) in macros.items():
         if found != expected:
             raise CodeFailure(
-                f"{code.name.upper()}_{macro} is {found:.9g}, but the controller has {expected:.9g}."
+                f"{code.name.upper()}_{macro} is {found:.9g}, and should be {expected:.9g}."
             )
 
 

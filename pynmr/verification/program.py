@@ -18,6 +18,7 @@ from pynmr.verification.toolchain import CodeFailure, Toolchain
 
 HOST_SECONDS = 30
 EMULATOR_SECONDS = 300
+_USUAL_STEP = 1  # the first that finds the states moving
 
 
 class Program:
@@ -33,7 +34,8 @@ class Program:
         self_test: bool = False,
     ) -> None:
         self._name = code.name
-        self._path = toolchain.build(code, Path(tempfile.mkdtemp(dir=work)), flags, self_test)
+        folder = Path(tempfile.mkdtemp(dir=work))
+        self._path = toolchain.without(flags).build(code, folder, flags, self_test)
         self._image = Image(self._path, toolchain.core) if toolchain.core else None
 
     def play(self, controller: Controller, script: Array) -> Outcome:
@@ -52,10 +54,11 @@ class Program:
             ) from None
 
     def cost(self, controller: Controller, script: Array) -> Cost | None:
-        """The most that the calls in `script` take on a microcontroller. None on the host."""
+        """What the calls in `script` take on a microcontroller. None on the host."""
         if not self._image:
             return None
         block = pack(controller, script)
         profile = self._image.profile(block, f"{self._name}_step", EMULATOR_SECONDS)
         ram = self.play(controller, script).state_bytes
-        return Cost(max(profile.instructions), self._image.flash_bytes, ram, profile.stack_bytes)
+        usual, most = profile.instructions[_USUAL_STEP], max(profile.instructions)
+        return Cost(usual, most, self._image.flash_bytes, ram, profile.stack_bytes)

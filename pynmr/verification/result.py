@@ -12,7 +12,8 @@ TOLERANCE = {"float32": 1e-4, "float64": 1e-10}
 class Cost:
     """What a controller takes on a microcontroller. Flash leaves out any soft-float library."""
 
-    instructions: int  # in the longest step seen
+    instructions: int  # in an ordinary step
+    most_instructions: int  # in the longest step seen, with saturation and a bad setpoint
     flash_bytes: int
     ram_bytes: int
     stack_bytes: int
@@ -63,7 +64,8 @@ class Verification:
             )
         if cost := self.cost:
             lines.append(
-                f"Emulated: {cost.instructions:,} instructions a step, {cost.flash_bytes:,} bytes "
-                f"of flash, {cost.ram_bytes:,} of RAM, {cost.stack_bytes:,} of stack."
+                f"Emulated: {cost.instructions:,} instructions a step ({cost.most_instructions:,} "
+                f"at most), {cost.flash_bytes:,} bytes of flash, {cost.ram_bytes:,} of RAM, "
+                f"{cost.stack_bytes:,} of stack."
             )
         return "\n  ".join(lines)

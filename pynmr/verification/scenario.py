@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import Precision, realise
@@ -39,7 +40,7 @@ def closed_loop(
     dwell = dwell or steps // 6
     turn = np.arange(steps + 1) // dwell
 
-    def jumps(scale: Array, turns: Array) -> Array:
+    def jumps(scale: Array, turns: NDArray[np.int_]) -> Array:
         shape = (turns[-1] + 1, len(scale))
         signs = (-1.0) ** np.add.outer(np.arange(shape[0]), np.arange(shape[1]))
         return (size * scale * signs * rng.uniform(0.5, 1, shape))[turns]
@@ -86,6 +87,11 @@ class _Author:
         parts = []
         for call in (Call.ENGAGE, Call.HOLD, Call.TRACK, Call.RELEASE, Call.HOLD, Call.ENGAGE):
             parts += [self._call(call), self._steps(self.settling)]
+        # Under a large error of one sign or the other, the held command stops at trim.
+        for sign in (1, -1):
+            engage = self._call(Call.ENGAGE, 0, self.centre[0] + sign * self.scale[0])
+            engage[0, -1] = self.centre[-1] + self.scale[-1] / 100
+            parts += [engage, self._call(Call.HOLD), self._steps(2)]
         parts += [self._call(Call.TRACK) for _ in range(self.settling)]
         return np.vstack([*parts, self._steps(self.settling)])
 
@@ -100,21 +106,25 @@ class _Author:
         return np.vstack([*parts, self._steps(self.settling)])
 
     def extremes(self) -> Array:
-        """Values just short of absurd, which also drive each command to each of its limits."""
+        """Values just short of absurd must be taken, and each command must stop at its limits."""
         parts = []
         for index, bound in enumerate(self.bound):
             for value in (0.999 * bound, -0.999 * bound):
-                parts += [self._call(call, index, value) for call in (Call.ENGAGE, Call.STEP)]
-        return np.vstack(parts)
+                parts += [self._call(call, index, value) for call in (Call.ENGAGE, Call.TRACK)]
+        return np.vstack([*parts, self._at_limits(self._call(Call.STEP))])
 
     def each_path(self) -> Array:
-        parts = [self._call(Call.RESET), self._steps(2), self._call(Call.TRACK)]
-        parts += [self._call(Call.HOLD), self._steps(1), self._call(Call.STEP, 0, np.nan)]
+        parts = [self._call(Call.RESET), self._steps(2, 0.001), self._call(Call.TRACK)]
+        parts += [self._call(Call.HOLD), self._call(Call.RELEASE)]
+        steps = (self._call(Call.STEP), self._call(Call.STEP, 0, np.nan))
+        return np.vstack([*parts, *map(self._at_limits, steps)])
+
+    def _at_limits(self, step: Array) -> Array:
+        """`step`, once after engaging beyond every high limit, and once beyond every low one."""
         commands = slice(2 * self.outputs, None)
-        for sign in (1, -1):
-            beyond = sign * 0.999 * self.bound[commands]
-            parts += [self._call(Call.ENGAGE, commands, beyond), self._steps(1)]
-        return np.vstack(parts)
+        beyond = 0.999 * self.bound[commands]
+        engages = (self._call(Call.ENGAGE, commands, sign * beyond) for sign in (1, -1))
+        return np.vstack([part for engage in engages for part in (engage, step)])
 
     def _call(
         self, call: Call, index: int | slice | None = None, value: Any = 0, size: float = 0.05

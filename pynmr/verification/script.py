@@ -58,7 +58,8 @@ def pack(controller: Controller, script: Array) -> bytes:
     header = [model.inputs, model.outputs, 0, 0, len(script), model.order, model.delay]
     work = np.zeros(2 * model.order + model.inputs)
     plant = [controller.level, controller.trim, model.c, np.hstack([model.a, model.b])]
-    return np.concatenate([np.ravel(part) for part in (header, script, work, *plant)]).tobytes()
+    parts = (np.array(header, float), script, work, *plant)
+    return np.concatenate([part.ravel() for part in parts]).tobytes()
 
 
 def unpack(block: bytes, script: Array) -> Outcome:
@@ -73,7 +74,8 @@ def play(controller: Controller, precision: Precision, script: Array) -> Array:
     """The script as the reference plays it, with the plant's arithmetic in the harness's order."""
     reference, model = controller.reference(precision), controller.model
     ab, outputs = np.hstack([model.a, model.b]), model.outputs
-    played, x, steps = script.copy(), np.zeros(model.order), 0
+    played, steps = script.copy(), 0
+    x: Array = np.zeros(model.order)
     setpoints, measurements, commands = np.hsplit(played[:, 1:], [outputs, 2 * outputs])
     for k, call in enumerate(script[:, 0].tolist()):
         setpoint, y, u = setpoints[k], measurements[k], commands[k]

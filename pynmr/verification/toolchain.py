@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from pynmr.verification.sources import Code
 
 _ZIG = (sys.executable, "-m", "ziglang", "cc")
 _ARM_GCC = "arm-none-eabi-gcc"
+_SHARED_FLAGS = ("-m", "-flto", "-fshort-enums", "-fpack-struct", "-fsanitize")
 _COMPILE_SECONDS = 600  # zig builds its run-time library the first time that it meets a target
 
 
@@ -72,6 +73,23 @@ class Toolchain:
     command: tuple[str, ...]
     core: Core | None
 
+    def without(self, flags: Sequence[str]) -> Toolchain:
+        """Less the target's flags that `flags` set again: given both, gcc picks a wrong library."""
+        again = {flag.partition("=")[0] for flag in flags if flag.startswith("-m")}
+        if not self.is_zig:
+            kept = (word for word in self.command if word.partition("=")[0] not in again)
+            return replace(self, command=tuple(kept))
+        if self.core and again & {"-mcpu", "-march"}:
+            raise InputError(
+                "zig takes the CPU from the target: leave -mcpu and -march out of the flags, or "
+                "install the target's gcc."
+            )
+        return self
+
+    @property
+    def is_zig(self) -> bool:
+        return self.command[: len(_ZIG)] == _ZIG
+
     def build(self, code: Code, work: Path, flags: Sequence[str], self_test: bool = False) -> Path:
         """A shared library for the host, or an image for a core. `flags` apply to `code` alone."""
         csrc = resources.files("pynmr.csrc")
@@ -89,34 +107,31 @@ class Toolchain:
             raise
         harness = {
             "HEADER": f'"{code.name}.h"',
-            "name": code.name,
-            "NAME": macro,
+            "API(x)": f"{code.name}_##x",
+            "MACRO(x)": f"{macro}_##x",
             "REAL": "float" if code.precision == "float32" else "double",
         }
+        # Of the user's flags, the rest get only those that they must share. Above all not
+        # -ffast-math, which would change the plant, and on linking make the host flush to zero.
+        shared = [flag for flag in flags if flag.startswith(_SHARED_FLAGS)]
         self._run(
             *common,
-            *(f"-DHARNESS_{key}={value}" for key, value in harness.items()),
-            *("-std=c99", "-ffp-contract=off", "-fno-builtin", "-iquote", code.folder.absolute()),
-            *(work / "harness.c", "-o", work / "harness.o"),
+            *shared,
+            *(f"-D{key}={value}" for key, value in harness.items()),
+            *("-std=c99", "-ffp-contract=off", "-fno-builtin", "-fno-lto"),
+            *("-iquote", code.folder.absolute(), work / "harness.c", "-o", work / "harness.o"),
         )
-        return self._link(work, flags)
+        return self._link(work, shared)
 
     def _link(self, work: Path, flags: Sequence[str]) -> Path:
-        program = work / "program"
-        # Only these flags reach the linker: -ffast-math would make the harness flush to zero.
-        options = [flag for flag in flags if flag.startswith(("-flto", "-fsanitize", "--coverage"))]
-        if not self.core:
-            options += ["-shared"]
-        else:
-            options += [
-                "-T",
-                str(work / "microcontroller.ld"),
-                "-Wl,--entry=pynmr_harness,--no-gc-sections",
-            ]
-            if self.command[: len(_ZIG)] != _ZIG:
-                options += ["-nostdlib", "-lgcc"]
-        self._run("-O2", work / "harness.o", work / "controller.o", *options, "-o", program)
-        return program
+        options = ["-shared"]
+        if self.core:
+            options = ["-T", str(work / "microcontroller.ld")]
+            options += ["-Wl,--entry=pynmr_harness,--no-gc-sections"]
+            options += [] if self.is_zig else ["-nostdlib", "-lgcc"]
+        objects = work / "harness.o", work / "controller.o"
+        self._run("-O2", *flags, *objects, *options, "-o", work / "program")
+        return work / "program"
 
     def _check_flags(self, work: Path, flags: Sequence[str]) -> None:
         """Tell a broken compiler or a mistyped flag from a fault in the code."""
