@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pynmr.controller.controller import Controller
     from pynmr.errors import InputError, PynmrError
     from pynmr.generation import generate
+    from pynmr.generation.firmware import generate_firmware
     from pynmr.verification import verify
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "PynmrError",
     "Refusal",
     "generate",
+    "generate_firmware",
     "learn",
     "learn_log",
     "verify",
@@ -33,6 +35,7 @@ _HOMES = {
     "PynmrError": "errors",
     "Refusal": "assessment.verdict",
     "generate": "generation",
+    "generate_firmware": "generation.firmware",
     "learn": "api",
     "learn_log": "api",
     "verify": "verification",

@@ -86,7 +86,7 @@ def measure_response(record: Record, like: MeasuredResponse | None = None) -> Me
             share = bands.width * found.informative.sum() / max(direct.informative.sum(), 1)
             if found.sufficient and share >= (0.3 if direct.feedback else 0.6):
                 return replace(found, feedback=True)
-    if direct.sufficient:
+    if direct.sufficient or direct.feedback:
         return direct
     wider = widths[-1].estimate(direct.instrument)
     return wider if wider.sufficient else direct

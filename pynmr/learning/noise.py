@@ -13,7 +13,7 @@ from pynmr.linear import Array, System
 
 _NOISIER_THAN_FLOWN = 1.6
 # Shares of a command's standard deviation in the log.
-_ALWAYS_TOLERATED = 0.02
+_ALWAYS_TOLERATED = 0.07  # adds half a per cent to its variance
 _TOLERATED_WITHOUT_EXAMPLE = 0.15
 
 

@@ -109,8 +109,11 @@ def check_response(measured: MeasuredResponse, dataset: Dataset) -> None:
             f"Check that these are the right signals. {EXCITE}",
         )
     else:
+        cause = "the log is too short or too weakly excited"
+        if measured.feedback:
+            cause = "the log is closed loop, and too little of the command comes from outside it"
         reason = (
             f"The plant's response stands above the noise at only {len(hz)} frequencies, from "
-            f"{hz[0]:.3g} to {hz[-1]:.3g} Hz: the log is too short or too weakly excited."
+            f"{hz[0]:.3g} to {hz[-1]:.3g} Hz: {cause}."
         )
     raise InadequateData("excitation", reason, EXCITE)

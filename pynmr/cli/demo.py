@@ -1,0 +1,63 @@
+"""pynmr demo"""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+
+import click
+
+from pynmr.cli import generate, learn, verify
+from pynmr.cli.terminal import say
+from pynmr.controller.controller import Controller
+from pynmr.errors import InputError
+from pynmr.files import write_atomically
+from pynmr.paper import noisy_f16
+
+
+@click.command("demo")
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="pynmr-demo",
+    show_default=True,
+    help="The folder to write to.",
+)
+@click.pass_context
+def command(context: click.Context, folder: Path) -> None:
+    """Take a noisy log of an F-16's pitch axis through learn, generate and verify."""
+    # An absolute path cannot be mistaken for a flag.
+    folder = folder.absolute() if str(folder).startswith("-") else folder
+    log, saved, report = folder / "f16.csv", folder / "f16.json", folder / "report.html"
+    _write_log(log)
+    say(f"Wrote {log}: a minute of the F-16 under a random elevator, with gusts and noise.")
+
+    signals = ["-u", "elevator", "-y", "pitch_rate"]
+    cost = ["-Q", "1", "-R", "1", "--no-integral"]
+    for step, arguments in (
+        (learn.command, [log, *signals, *cost, "-o", saved, "--report", report]),
+        (generate.command, [saved, "--name", "f16", "-o", folder]),
+        (verify.command, [saved, folder]),
+    ):
+        words = [str(word) for word in arguments]
+        say(f"\n$ pynmr {step.name} {shlex.join(words)}")
+        with step.make_context(step.name, words, parent=context.parent) as inner:
+            step.invoke(inner)
+
+    ratio = noisy_f16.cost(Controller.load(saved).law) / noisy_f16.least_cost()
+    say(f"\nOn the true plant, the cost is {ratio:.4f} times the optimum's.")
+    say(f"Open {report} to see the evidence.")
+
+
+def _write_log(path: Path) -> None:
+    rows = (f"{time:.2f},{u:g},{y:.4f}\n" for time, u, y in noisy_f16.record())
+    text = "time,elevator,pitch_rate\n" + "".join(rows)
+    try:
+        foreign = path.is_file() and path.read_bytes() != text.encode()
+    except OSError:
+        foreign = True
+    if foreign:
+        raise InputError(f"{path} is not the demo's log. Choose another folder with -o.")
+    write_atomically({path: text})
