@@ -188,8 +188,10 @@ def _coherence(axes: Axes, measured: MeasuredResponse, output: int) -> None:
 
 
 def _near_the_band(loop: LoopGains, assessment: Assessment) -> LoopGains:
-    """The frequencies around the band, the crossover and the peak of the sensitivity."""
-    marks = [*(assessment.band_hz or ()), loop.hz[np.argmin(distance(loop.learned))]]
+    """The frequencies around the band, the crossover and the learned and worst peaks of S."""
+    nearest = of_loop(loop, distance).modelled
+    peaks = loop.hz[[nearest[0].argmin(), nearest.min(axis=0).argmin()]]
+    marks = [*(assessment.band_hz or ()), *peaks]
     if assessment.nominal and assessment.nominal.crossover_hz:
         marks.append(assessment.nominal.crossover_hz)
     shown = (loop.hz >= min(marks) / _BEYOND_BAND) & (loop.hz <= max(marks) * _BEYOND_BAND)
