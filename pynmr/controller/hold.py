@@ -23,7 +23,6 @@ _PEAK_ALLOWED = 1.4  # of the peak sensitivity without the hold
 _BANDWIDTH_KEPT = 0.6
 
 
-@np.errstate(all="ignore")
 def firmest_leak(law: Law, plant: System) -> float:
     """The largest leak under which the loop on `plant` keeps its margin and its bandwidth.
 

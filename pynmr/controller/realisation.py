@@ -36,7 +36,7 @@ ABSURD = 1e4
 RUNAWAY = 1e7
 # Shares of a gain below which a part of it is rounding error from the design.
 NEGLIGIBLE_DRIVE = 1e-13
-NEGLIGIBLE_LEAK = 1e-7
+NEGLIGIBLE_AT_REST = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Realisation:
         from_u = self.command_drive.reshape(size, -1)
         if self.chained:
             from_u = phi @ from_u
-        # The states: x less the parts of the next changes that are already known, then u₋₁.
+        # The system's states are x, less what the newest y and u₋₁ add to it, and then u₋₁.
         x = np.hstack([np.eye(size), from_u, from_y])
         last = np.eye(commands, x.shape[1], size)
         y = np.eye(outputs, x.shape[1], size + commands)
@@ -94,8 +94,9 @@ class Realisation:
 
 
 @lru_cache(maxsize=2)  # verification asks many times
+@np.errstate(all="ignore")  # what overflows is refused at the end
 def realise(controller: Controller, precision: Precision) -> Realisation:
-    """The coefficients for `controller`. No step depends on a linear algebra library."""
+    """The coefficients for `controller`. No digit depends on a linear algebra library."""
     if precision not in PRECISIONS:
         raise InputError(f"The precision must be float32 or float64, not {precision!r}.")
     law, outputs = controller.law, len(controller.level)
@@ -105,12 +106,11 @@ def realise(controller: Controller, precision: Precision) -> Realisation:
     level_gain, trim_gain = from_r + from_y, np.eye(len(from_u)) - from_u
     if law.integrated:
         size = controller.command_scale
-        level_gain[np.abs(level_gain) <= NEGLIGIBLE_LEAK * np.abs(from_r)] = 0
-        trim_gain[np.abs(trim_gain) * size <= NEGLIGIBLE_LEAK * size[:, None]] = 0
+        level_gain[np.abs(level_gain) <= NEGLIGIBLE_AT_REST * np.abs(from_r)] = 0
+        trim_gain[np.abs(trim_gain) * size <= NEGLIGIBLE_AT_REST * size[:, None]] = 0
 
     def rounded(values: Any) -> Array:
-        with np.errstate(over="ignore"):
-            return np.asarray(values, dtype=precision).astype(float)
+        return np.asarray(values, dtype=precision).astype(float)
 
     low, high = _limits(controller, precision)
     usual_command = np.abs(controller.trim) + ABSURD * controller.command_scale
@@ -145,7 +145,7 @@ def _split_gain(law: Law) -> tuple[Any, Array, Array, Array]:
     at_rest = _settle(sections, settled, direct)
     fade = _fade(sections, sum(settled[:, i, 2 * outputs + i] for i in range(len(gains))))
 
-    if law.filter.order <= chain.MAX_ORDER and np.isfinite(settled).all():
+    if law.filter.order <= chain.MAX_ORDER and np.abs(settled).max() < 1e100:
         states = np.column_stack([fade, -settled.reshape(len(fade), -1)])
         links, states = chain.chain_of(sections, states)
         moved = states[:, 0].copy()
@@ -188,11 +188,10 @@ def _settle(sections: tuple[Section, ...], x: Array, drive: Array) -> Array:
 def _limits(controller: Controller, precision: Precision) -> tuple[Array, Array]:
     """The limits, made finite and rounded inward so that no command ever exceeds the given ones."""
     given = np.array(controller.limits or [(-np.inf, np.inf)] * len(controller.trim))
-    finite = np.where(np.isfinite(given), np.abs(given), 0).max(axis=1)
-    far = _power_of_two_above(finite + np.abs(controller.trim) + RUNAWAY * controller.command_scale)
-    low, high = np.where(np.isfinite(given.T), given.T, [-far, far])
-    with np.errstate(over="ignore"):
-        near_low, near_high = low.astype(precision), high.astype(precision)
+    centre = np.clip(controller.trim, *given.T)
+    far = _power_of_two_above(np.abs(centre) + RUNAWAY * controller.command_scale)
+    low, high = np.clip(given.T, -far, far)
+    near_low, near_high = low.astype(precision), high.astype(precision)
     near_low = np.where(near_low < low, np.nextafter(near_low, near_high), near_low)
     near_high = np.where(near_high > high, np.nextafter(near_high, near_low), near_high)
     return near_low.astype(float), near_high.astype(float)
@@ -207,10 +206,9 @@ def _check_range(realisation: Realisation, controller: Controller) -> None:
     bounds = np.concatenate([*[realisation.measurement_bound] * 2, realisation.command_bound])
     gains = (realisation.error_gain, realisation.level_gain, realisation.trim_gain)
     slowest = min(1 - abs(each.pole) for each in realisation.sections)
-    with np.errstate(over="ignore", invalid="ignore"):
-        drive = np.dstack([realisation.signal_drive, realisation.command_drive])
-        reach = np.abs(drive).sum(axis=1) / slowest + np.abs(np.hstack(gains))
-        largest = 1e3 * (1 + realisation.leak) * np.append(reach * bounds, bounds).max()
+    drive = np.dstack([realisation.signal_drive, realisation.command_drive])
+    reach = np.abs(drive).sum(axis=1) / slowest + np.abs(np.hstack(gains))
+    largest = 1e3 * (1 + realisation.leak) * np.append(reach * bounds, bounds).max()
     scales = np.concatenate([controller.command_scale, controller.measurement_scale])
     room = np.finfo(realisation.precision)
     if not (largest < float(room.max) and scales.min() > 1e12 * float(room.tiny)):
