@@ -13,15 +13,16 @@ from threadpoolctl import threadpool_limits
 from pynmr.assessment import choices, findings
 from pynmr.assessment.evidence import Evidence, LoopGains
 from pynmr.assessment.findings import Check
-from pynmr.assessment.margins import margins, worst_of
+from pynmr.assessment.margins import margins, margins_in_band, worst_of
 from pynmr.assessment.verdict import Assessment, Refusal, refusal
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import realise
 from pynmr.dataset import Dataset
 from pynmr.errors import InadequateData
 from pynmr.learning import screening
-from pynmr.learning.estimate import Estimate, estimate_plant
+from pynmr.learning.estimate import estimate_plant
 from pynmr.learning.flown import flown_step_response, rise_time
+from pynmr.learning.law import Law
 from pynmr.learning.loops import Bench
 from pynmr.learning.measured import measure_response
 from pynmr.learning.noise import measure_noise
@@ -29,7 +30,7 @@ from pynmr.learning.record import Record, Scaling
 from pynmr.learning.settings import Settings
 from pynmr.learning.shaping import with_shaped_setpoint, with_static_setpoint
 from pynmr.learning.targets import find_targets
-from pynmr.learning.tuning import Design, Tuner
+from pynmr.learning.tuning import Design, PoleOrigin, Tuner
 from pynmr.paper.exact import exact_estimate
 from pynmr.paper.sampled import learn_law
 
@@ -51,10 +52,6 @@ def learn_dataset(
         raise refusal(problem, learning.assessment) from None
 
 
-def _poles_across(band_hz: tuple[float, float], order: int) -> tuple[complex, ...]:
-    return tuple(-2 * np.pi * np.geomspace(*band_hz, order + 2)[1:-1])
-
-
 class _Learning:
     """The stages in order. `assessment` holds what is known so far, for a refusal to carry."""
 
@@ -63,93 +60,72 @@ class _Learning:
         self.assessment = Assessment(evidence=Evidence(dataset))
 
     def run(self) -> Controller:
-        dataset, settings = self.dataset, self.settings
-        self.progress("Measuring the frequency response")
-        screening.check_signals(dataset)
-        self.scaling = scaling = Scaling.of(dataset)
-        record = Record.of(dataset, scaling).longer_than(screening.SHORTEST_RUN)
-        screening.check_commands(record, dataset)
-        self.measured = measured = measure_response(record)
-        self._show(measured=measured.rescaled(scaling.plant))
-        screening.check_response(measured, dataset)
-        flown = flown_step_response(record, measured)
-        self._show(flown_step=flown)
-        self._state(band_hz=measured.band_hz)
-        self._check(findings.excitation(measured, dataset))
+        self._measure()
+        self._estimate()
+        design = self._design()
+        self._judge(design)
+        return self._controller(self._with_setpoint(design.law))
 
-        estimate = estimate_plant(record, measured, settings, dataset.loop_dt, self.progress)
+    def _measure(self) -> None:
+        self.progress("Measuring the frequency response")
+        dataset = self.dataset
+        screening.check_signals(dataset)
+        self.scaling = Scaling.of(dataset)
+        self.record = Record.of(dataset, self.scaling).longer_than(screening.SHORTEST_RUN)
+        screening.check_commands(self.record, dataset)
+        self.measured = measure_response(self.record)
+        self._show(measured=self.measured.rescaled(self.scaling.plant))
+        screening.check_response(self.measured, dataset)
+        self.flown_step = flown_step_response(self.record, self.measured)
+        self._show(flown_step=self.flown_step)
+        self._state(band_hz=self.measured.band_hz)
+        self._check(findings.excitation(self.measured, dataset))
+
+    def _estimate(self) -> None:
+        dataset, settings, scaling, measured = (
+            self.dataset,
+            self.settings,
+            self.scaling,
+            self.measured,
+        )
+        estimate = estimate_plant(self.record, measured, settings, dataset.loop_dt, self.progress)
         exact = None
         if settings.method == "paper":
-            poles = settings.poles or _poles_across(measured.band_hz, estimate.plant.order)
-            exact = exact_estimate(estimate, dataset, scaling, poles)
-            estimate = exact or estimate
-        plants = tuple(map(scaling.in_units, estimate.plants))
-        self._show(plants=plants)
-        self._state(
-            held_out_fit=estimate.held_out_fit,
-            choices=tuple(choices.of_model(dataset, measured, estimate, settings)),
-        )
-        noise = measure_noise(record, measured, estimate.plant)
-        bench = Bench(estimate, measured, noise, dataset.hold)
-        if not exact:  # on a short exact log, the measured response is the one that errs
-            self._check(findings.fit(estimate.held_out_fit, bench))
+            across_band = np.geomspace(*measured.band_hz, estimate.plant.order + 2)[1:-1]
+            self.paper_poles = settings.poles or tuple(-2 * np.pi * across_band)
+            exact = exact_estimate(estimate, dataset, scaling, self.paper_poles)
+        self.estimate = estimate = exact or estimate
+        self.plants = tuple(map(scaling.in_units, estimate.plants))
+        self.trim = scaling.command_mean + scaling.command * estimate.trim
+        self.level = scaling.measurement_mean + scaling.measurement * estimate.level
+        self._show(plants=self.plants)
+        made = choices.of_model(dataset, measured, estimate, settings)
+        self._state(held_out_fit=estimate.held_out_fit, choices=tuple(made))
 
-        self.progress("Running value iteration")
-        trim = scaling.command_mean + scaling.command * estimate.trim
-        level = scaling.measurement_mean + scaling.measurement * estimate.level
-        self.targets = targets = find_targets(estimate, settings.integral, measured.band_hz[0])
-        if settings.method == "paper":
-            design = self._by_paper(poles, bench, trim, level)
-        else:
-            weights = scaling.scaled_weights(*settings.weights(dataset))
-            design = Tuner(estimate, targets, bench, settings, weights).design()
-        self._judge(design, estimate, bench)
-
-        law = design.law
-        if not law.integrated:
-            law = with_static_setpoint(law, estimate, targets)
-        plain = not settings.integral and (settings.weighted or record.outputs > record.inputs)
-        if not plain and settings.method != "paper":
-            rise = math.inf if flown is None else rise_time(flown, record.dt)
-            law = with_shaped_setpoint(law, estimate, targets, bench, rise)
-        law = law.rescaled(scaling.command, scaling.measurement)
-        self._show(law=law)
-        self._check(findings.tracking(targets, dataset, settings))
-
-        controller = Controller(
-            law=law,
-            model=plants[0],
-            trim=trim,
-            level=level,
-            command_scale=scaling.command,
-            measurement_scale=scaling.measurement,
-            commands=dataset.commands,
-            measurements=dataset.measurements,
-            limits=dataset.limits,
-            axis=dataset.axis,
-            stack=dataset.stack,
-            method=settings.method,
-            sources=dataset.sources,
-        )
+        noise = measure_noise(self.record, measured, estimate.plant)
+        self.bench = Bench(estimate, measured, noise, dataset.hold)
+        # On a short exact log, the measured response is the one that errs.
         self._check(
-            findings.rounding(realise(controller, "float32").feedback(controller.dt), plants, law)
+            findings.exact_fit() if exact else findings.fit(estimate.held_out_fit, self.bench)
         )
-        return replace(controller, assessment=self.assessment)
 
-    def _by_paper(
-        self, poles: tuple[complex, ...], bench: Bench, trim: np.ndarray, level: np.ndarray
-    ) -> Design:
-        """The paper's gain never sees the estimate, which serves only to judge it."""
-        dataset, scaling = self.dataset, self.scaling
-        q, r = self.settings.weights(dataset)
-        law, convergence = learn_law(dataset, trim, level, poles, q, r)
+    def _design(self) -> Design:
+        self.progress("Running value iteration")
+        settings, scaling, bench = self.settings, self.scaling, self.bench
+        self.targets = find_targets(self.estimate, settings.integral, bench.band_hz[0])
+        q, r = settings.weights(self.dataset)
+        weights = scaling.scaled_weights(q, r)
+        if settings.method == "projected":
+            return Tuner(self.estimate, self.targets, bench, settings, weights).design()
+        # The paper's gain never sees the estimate, which serves only to judge it.
+        law, convergence = learn_law(self.dataset, self.trim, self.level, self.paper_poles, q, r)
         law = law.rescaled(1 / scaling.command, 1 / scaling.measurement)
-        origin: Any = "given" if self.settings.poles else "band"
-        return Design(law, convergence, *scaling.scaled_weights(q, r), origin, bench.close(law))
+        origin: PoleOrigin = "given" if settings.poles else "band"
+        return Design(law, convergence, *weights, origin, bench.close(law))
 
-    def _judge(self, design: Design, estimate: Estimate, bench: Bench) -> None:
+    def _judge(self, design: Design) -> None:
         self.progress("Checking the margins")
-        settings, scaling, loops = self.settings, self.scaling, design.loops
+        settings, scaling, bench, loops = self.settings, self.scaling, self.bench, design.loops
         self._show(
             law=design.law.rescaled(scaling.command, scaling.measurement),
             convergence=design.convergence,
@@ -160,19 +136,55 @@ class _Learning:
         made = choices.of_design(design, scaling, bench.dt, settings)
         self._state(choices=(*self.assessment.choices, *made))
         self._check(findings.convergence(design.convergence))
-        self._check(findings.stability(design.law, estimate.plants, settings))
+        self._check(findings.stability(design.law, self.estimate.plants, settings))
 
         each = [margins(bench.hz, gains) for gains in loops.gains]
         nominal, worst = each[0], worst_of(each)
         measured = None
         if len(bench.measured_hz):
-            measured = margins(bench.measured_hz, loops.measured_gains)
+            measured = margins_in_band(bench.measured_hz, loops.measured_gains)
         self._state(nominal=nominal, worst=worst, measured=measured)
         self._check(
             *findings.loop_margins(nominal, worst, measured, loops, settings),
             findings.coverage(bench, loops, self.measured, self.targets, settings),
             findings.command_noise(bench, loops),
         )
+
+    def _with_setpoint(self, law: Law) -> Law:
+        """The law with its feed-forward, in the log's units."""
+        settings, record, flown = self.settings, self.record, self.flown_step
+        if not law.integrated:
+            law = with_static_setpoint(law, self.estimate, self.targets)
+        regulator = not settings.integral and (settings.weighted or record.outputs > record.inputs)
+        if not regulator and settings.method == "projected":
+            rise = math.inf if flown is None else rise_time(flown, record.dt)
+            law = with_shaped_setpoint(law, self.estimate, self.targets, self.bench, rise)
+        law = law.rescaled(self.scaling.command, self.scaling.measurement)
+        self._show(law=law)
+        self._check(findings.tracking(self.targets, self.dataset, settings))
+        self._check(findings.response(self.assessment))
+        return law
+
+    def _controller(self, law: Law) -> Controller:
+        dataset = self.dataset
+        controller = Controller(
+            law=law,
+            model=self.plants[0],
+            trim=self.trim,
+            level=self.level,
+            command_scale=self.scaling.command,
+            measurement_scale=self.scaling.measurement,
+            commands=dataset.commands,
+            measurements=dataset.measurements,
+            limits=dataset.limits,
+            axis=dataset.axis,
+            stack=dataset.stack,
+            method=self.settings.method,
+            sources=dataset.sources,
+        )
+        rounded = realise(controller, "float32").feedback(controller.dt)
+        self._check(findings.rounding(rounded, self.plants, law))
+        return replace(controller, assessment=self.assessment)
 
     def _state(self, **figures: Any) -> None:
         self.assessment = replace(self.assessment, **figures)

@@ -29,6 +29,10 @@ _POLE_REASONS = {
 }
 
 
+def duration(seconds: float) -> str:
+    return f"{round(1000 * seconds, 2):.3g} ms" if seconds < 0.999 else f"{seconds:.4g} s"
+
+
 def of_model(
     dataset: Dataset, measured: MeasuredResponse, estimate: Estimate, settings: Settings
 ) -> Iterator[Choice]:
@@ -44,8 +48,8 @@ def of_model(
     reason = "given" if settings.plant_order else "more states do not pay, by information criterion"
     reason += _BASES[estimate.basis]
     yield Choice("order", str(estimate.plant.order), reason)
-    delay = f"{1000 * estimate.delay:.3g} ms" if estimate.delay < 1 else f"{estimate.delay:.4g} s"
-    yield Choice("delay", delay, "fitted with the order" if settings.delay is None else "given")
+    reason = "fitted with the order" if settings.delay is None else "given"
+    yield Choice("delay", duration(estimate.delay), reason)
 
 
 def of_design(design: Design, scaling: Scaling, dt: float, settings: Settings) -> Iterator[Choice]:

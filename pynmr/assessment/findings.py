@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pynmr.assessment.verdict import Finding, Margins
+from pynmr.assessment.choices import duration
+from pynmr.assessment.responses import predict
+from pynmr.assessment.verdict import Assessment, Finding, Margins
 from pynmr.dataset import Dataset
 from pynmr.learning.convergence import Convergence
 from pynmr.learning.law import Law
@@ -71,13 +73,15 @@ def fit(held_out: float | None, bench: Bench) -> Check:
     else:
         text += f"fits held-out data to {max(held_out, 0):.0%}."
     if mismatch > _LARGEST_MISMATCH or (held_out is not None and held_out < _POOR_FIT):
-        remedy = (
-            f"Check the signals, --order and --delay, and keep to one operating point. {EXCITE}"
-        )
+        remedy = f"Check the signals, --order and --delay; keep to one trim condition. {EXCITE}"
         return failed("fit", f"No linear model explains the log. {text}", remedy)
     if held_out is None or held_out < _FAIR_FIT or mismatch > _LARGEST_MISMATCH / 2:
         return _warning("fit", f"{text} A cleaner or longer log would give a better controller.")
     return _ok("fit", text)
+
+
+def exact_fit() -> Check:
+    return _ok("fit", "The filter explains the log to rounding, so the plant is known exactly.")
 
 
 def convergence(record: Convergence) -> Check:
@@ -90,8 +94,7 @@ def describe(margins: Margins, several: bool, absent: str = "unlimited") -> str:
         return f"{value:.3g}{unit}" if math.isfinite(value) else absent
 
     crossover = f", crossover {margins.crossover_hz:.3g} Hz" if margins.crossover_hz else ""
-    in_ms = margins.delay_s < 1
-    delay = figure(1000 * margins.delay_s, " ms") if in_ms else figure(margins.delay_s, " s")
+    delay = duration(margins.delay_s) if math.isfinite(margins.delay_s) else absent
     return (
         f"Ms {margins.peak_sensitivity:.2f}, {'disk ' * several}gain {figure(margins.gain_db, ' dB')}, "
         f"phase {figure(margins.phase_deg, '°')}, delay {delay}{crossover}"
@@ -168,7 +171,8 @@ def coverage(
     longer = "Record a longer log, with slower and stronger excitation."
     # A loop that acts only below the band rests wholly on the plant's gain at DC.
     weak = singular_range(loops.gains[0])[1][bench.hz >= low].max() < 1
-    if weak and not settings.weighted and not (targets.holds and measured.informative[0]):
+    acts = not settings.weighted or (required and len(crossings))
+    if weak and acts and not (targets.holds and measured.informative[0]):
         text = f"A safe loop could act only below {low:.3g} Hz, where the log shows nothing."
         return failed("coverage", text, longer)
     if len(crossings) and crossings[-1] < low:
@@ -208,6 +212,29 @@ def tracking(targets: Targets, dataset: Dataset, settings: Settings) -> Check:
             f"The setpoints of {others} are ignored.",
         )
     return _ok("tracking", f"Integral action on {tracked}, without wind-up.")
+
+
+def response(assessment: Assessment) -> Check | None:
+    """The first loop's predicted steps, beside the flown controller's where the log shows them."""
+    evidence = assessment.evidence
+    learned_only = evidence and replace(evidence, plants=evidence.plants[:1])
+    steps = predict(replace(assessment, evidence=learned_only))
+    if not steps or not (evidence and evidence.law and 0 in evidence.law.integrated):
+        return None
+    rise, overshoot = steps.setpoint.rise_time[0], steps.setpoint.overshoot[0]
+    if not math.isfinite(rise):
+        return _warning(
+            "response", "A setpoint step is followed far more slowly than the loop acts."
+        )
+    text, worse = f"A setpoint step reaches 80% in {duration(rise)}", overshoot > 0.25
+    if steps.flown_setpoint and math.isfinite(flown := steps.flown_setpoint.rise_time[0]):
+        text, worse = f"{text} (flown: {duration(flown)})", worse or rise > 1.5 * flown
+    text += f" and overshoots by {overshoot:.0%}."
+    if steps.flown_load:
+        ratio = steps.load.peak[0] / steps.flown_load.peak[0]
+        text += f" The peak error under a load is {ratio:.2g} times the flown controller's."
+        worse = worse or ratio > 1.1
+    return (_warning if worse else _ok)("response", text)
 
 
 def rounding(feedback: System, plants: tuple[System, ...], law: Law) -> Check:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +31,17 @@ def margins(hz: Array, gains: ComplexArray) -> Margins:
     phase = 2 * math.atan(radius)
     delay = phase / (2 * math.pi * crossings[-1]) if len(crossings) else math.inf
     return Margins(peak, gain_db, math.degrees(phase), float(delay), crossover)
+
+
+def margins_in_band(hz: Array, gains: ComplexArray) -> Margins:
+    """As `margins`, from a band that may end before the phase reaches −180°.
+
+    The room to lower the gain then says nothing of the room to raise it, and is left out.
+    """
+    found = margins(hz, gains)
+    beyond = gains[hz > (found.crossover_hz or 0), 0, 0]
+    turned = (beyond.imag[1:] * beyond.imag[:-1] < 0) & (beyond.real[1:] < 0)
+    return found if gains.shape[-1] > 1 or turned.any() else replace(found, gain_db=math.inf)
 
 
 def worst_of(each: Sequence[Margins]) -> Margins:

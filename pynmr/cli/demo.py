@@ -42,12 +42,14 @@ def command(context: click.Context, folder: Path) -> None:
         (verify.command, [saved, folder]),
     ):
         words = [str(word) for word in arguments]
-        say(f"\n$ pynmr {step.name} {shlex.join(words)}")
+        click.echo()
+        say(f"$ pynmr {step.name} {shlex.join(words)}")
         with step.make_context(step.name, words, parent=context.parent) as inner:
             step.invoke(inner)
 
     ratio = noisy_f16.cost(Controller.load(saved).law) / noisy_f16.least_cost()
-    say(f"\nOn the true plant, the cost is {ratio:.4f} times the optimum's.")
+    click.echo()
+    say(f"On the true plant, the cost is {ratio:.4f} times the optimum's.")
     say(f"Open {report} to see the evidence.")
 
 

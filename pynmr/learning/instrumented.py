@@ -69,7 +69,7 @@ class Curve:
         return self.fitted_to(_Points.of(measured, hold, self.points.unit))
 
     def fitted_to(self, points: _Points) -> Curve:
-        """Levenberg–Marquardt from this curve's parameters, with the delay kept from going negative."""
+        """Levenberg–Marquardt from this curve's parameters. The delay stays positive or zero."""
         curve = replace(self, points=points)
         free = len(self.parameters) - self.fixed_delay
         if 2 * len(points.s) < free:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -77,10 +77,7 @@ class KreisselmeierFilter:
         They span whatever an unknown initial state adds. The array ends early once they have
         died away, which also keeps slow subnormal numbers out of the arithmetic.
         """
-        states, power = self.all_pass.b, self.all_pass.a
-        while states.shape[1] < samples and np.abs(power).max(initial=0) > 1e-17:
-            states, power = np.hstack([states, power @ states]), power @ power
-        return states[:, :samples]
+        return _transient(self, samples)
 
     def without_transient(self, rows: Array) -> Array:
         """[row, sample] less what an initial state and an offset explain. Works in place."""
@@ -123,6 +120,15 @@ class KreisselmeierFilter:
             if np.abs(phi).max(initial=0) < 1e-17:
                 break
         return total
+
+
+@lru_cache(maxsize=2)
+def _transient(memory: KreisselmeierFilter, samples: int) -> Array:
+    states, power = memory.all_pass.b, memory.all_pass.a
+    while states.shape[1] < samples and np.abs(power).max(initial=0) > 1e-17:
+        states, power = np.hstack([states, power @ states]), power @ power
+    states.flags.writeable = False
+    return states[:, :samples]
 
 
 def _section(pole: complex) -> Array:

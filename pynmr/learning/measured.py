@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
 
 import numpy as np
 import scipy
@@ -107,17 +106,15 @@ class _Bands:
         self._bands = spectrum.bands(width * (2 * (inputs + outputs) + 4), width)
 
         # Narrower bands follow the loop's reaction through a rotor's sharp tones.
-        parts = [_split(band, 16 * outputs) for band in self._bands]
+        lines = np.array([[band.stop - band.start] for band in self._bands])
+        parts = np.clip(lines // (16 * outputs), 1, 24)
         self._reaction = np.hstack(
             [
-                explained(
-                    self._u[:, part], with_slope(e[:, part], self._hz[part] - self._hz[part].mean())
-                )
-                for part in chain(*parts)
+                _explained_in_parts(self._u[:, band], e[:, band], self._hz[band], count)
+                for band, count in zip(self._bands, parts[:, 0], strict=True)
             ]
         )
-        lines = np.array([[band.stop - band.start] for band in self._bands])
-        fitted = 2 * outputs * np.array([[len(each)] for each in parts])
+        fitted = 2 * outputs * parts
         shares = [
             power(self._reaction[:, b]) / (power(self._u[:, b]) + 1e-300) for b in self._bands
         ]
@@ -143,10 +140,15 @@ class _Bands:
         )
 
 
-def _split(band: slice, size: int) -> list[slice]:
-    count = int(np.clip((band.stop - band.start) // size, 1, 24))
-    edges = np.linspace(band.start, band.stop, count + 1).astype(int)
-    return [slice(start, end) for start, end in pairwise(edges)]
+def _explained_in_parts(u: ComplexArray, e: ComplexArray, hz: Array, parts: int) -> ComplexArray:
+    """What e explains of u, fitted to each of `parts` equal runs of lines."""
+    lines = len(hz)
+    edges = np.linspace(0, lines, parts + 1).astype(int)
+    index = edges[:-1, None] + np.arange(np.diff(edges).max())
+    inside, index = index < edges[1:, None], np.minimum(index, lines - 1)
+    u, e = ((rows[:, index] * inside).swapaxes(0, 1) for rows in (u, e))
+    offset = hz[index] - hz[index].mean(axis=1, keepdims=True)
+    return explained(u, with_slope(e, offset[:, None])).swapaxes(0, 1)[:, inside]
 
 
 def _main_cluster(hz: Array, clear: np.ndarray) -> np.ndarray:
@@ -163,7 +165,7 @@ def _in_band(
     inputs, lines = u.shape
     weight = (np.abs(instrument) ** 2).sum(axis=0) + 1e-300
     centre = float(hz @ weight / weight.sum())
-    offset = (hz - centre) / max(np.ptp(hz), 1e-9 * centre)
+    offset = (hz - centre) / max(float(np.ptp(hz)), 1e-9 * centre)
     regressors, instruments = with_slope(u, offset), with_slope(instrument, offset)
     driven, caused = np.split(explained(np.vstack([regressors, y]), instruments), [2 * inputs])
     gram = driven @ driven.conj().T

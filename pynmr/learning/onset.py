@@ -30,12 +30,12 @@ def onset(record: Record, band_top_hz: float) -> int:
     delays = np.unique(np.round(np.geomspace(1, longest + 1, 50)).astype(int) - 1)
     losses = []
     for delay in delays:
-        gram = 0.0
+        grams = []
         for fixed, past_u in runs:
             shifted = past_u[:, longest - delay : past_u.shape[1] - delay].copy()
             rows = np.vstack([memory.without_transient(shifted), fixed])
-            gram = gram + rows @ rows.T
-        gram, past = np.asarray(gram), slice(-record.outputs)
+            grams.append(rows @ rows.T)
+        gram, past = np.sum(grams, axis=0), slice(-record.outputs)
         cross = gram[past, past.stop :]
         left = gram[past.stop :, past.stop :] - cross.T @ solve(gram[past, past], cross)
         losses.append(np.linalg.slogdet(left / record.samples + 1e-13 * np.eye(len(left)))[1])

@@ -45,7 +45,7 @@ def is_plausible_variant(variant: System, plant: System, measured: MeasuredRespo
 
 
 def growing_modes(plant: System, measured: MeasuredResponse, slowest: float = 0.7) -> int:
-    """Unstable poles beyond `slowest` times the band's lower edge. Slower ones may be integrators."""
+    """Unstable poles above `slowest` times the band's low edge. Slower ones may be integrators."""
     poles = np.linalg.eigvals(plant.a).astype(complex)
     hz = np.abs(np.log(poles[np.abs(poles) > 1])) / (2 * np.pi * plant.dt)
     return int(np.sum(hz > slowest * measured.band_hz[0]))

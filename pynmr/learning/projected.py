@@ -74,7 +74,7 @@ class Fit:
     def plant(self, dt: float) -> System:
         f, c = self.structure.f, self.structure.c
         gain, b = np.split(self.drive, [len(c)], axis=1)
-        d = np.zeros((len(c), b.shape[1]))
+        d: Array = np.zeros((len(c), b.shape[1]))
         if self.structure.direct:
             d = self.coefficients[self.drive.size :].reshape(-1, len(c)).T
         return System(f + gain @ c, b + gain @ d, c, d, dt, self.structure.delay)
@@ -109,17 +109,17 @@ class Regression:
             [self._to_states] * (outputs + inputs)
             + [np.eye(outputs)[:, None, :]] * (inputs * structure.direct)
         )
-        self._gram = sum(rows @ rows.T for rows in self._rows)
+        self._gram = _products(self._rows, self._rows)
 
         samples = sum(target.shape[1] for target in targets)
         covariance = np.eye(outputs) if covariance is None else covariance
         coefficients, self.errors = np.zeros(self._map.shape[2]), targets
         for _ in range(3):
-            pull = sum(e @ rows.T for e, rows in zip(self.errors, self._rows, strict=True))
+            pull = _products(self.errors, self._rows)
             coefficients = coefficients + solve(*_normal(self._map, self._gram, pull, covariance))
             theta = self._map @ coefficients
             self.errors = [y - theta @ rows for y, rows in zip(targets, self._rows, strict=True)]
-            scatter = sum(e @ e.T for e in self.errors) / samples
+            scatter = _products(self.errors, self.errors) / samples
             covariance = scatter + (_ROUNDING + 1e-12 * scatter.trace()) * np.eye(outputs)
             # More passes update the outputs' weights, and win back digits on clean data.
             if outputs == 1 and covariance[0, 0] > 1e-9:
@@ -200,6 +200,7 @@ def distinct_steps(fit: Fit) -> Array:
         of_change = np.vstack([np.kron(f.T, identity) - np.kron(identity, f), np.kron(identity, c)])
         of_step = scipy.linalg.block_diag(np.kron(c.T, identity), np.kron(c.T, np.eye(outputs)))
         idle = np.linalg.svd(np.hstack([of_change, of_step]))[2][len(of_step) :, order**2 :]
+        idle[:, c.size :] *= 100  # do without mixing where possible: its effect is the least linear
         free = np.linalg.svd(idle)[2][len(idle) :].T
     linear, whitening = np.eye(len(fit.coefficients)), np.eye(len(fit.structure.whitening) - 1)
     return scipy.linalg.block_diag(linear, free, whitening)
@@ -268,6 +269,10 @@ def solve(matrix: Array, right: Array) -> Array:
     size = np.sqrt(np.abs(matrix.diagonal())) + 1e-150
     scaled = matrix / np.outer(size, size) + 1e-14 * np.eye(len(size))
     return (np.linalg.solve(scaled, (right.T / size).T).T / size).T
+
+
+def _products(left: list[Array], right: list[Array]) -> Array:
+    return np.sum([first @ second.T for first, second in zip(left, right, strict=True)], axis=0)
 
 
 def _normal(to_theta: Array, gram: Array, pull: Array, covariance: Array) -> tuple[Array, Array]:

@@ -26,10 +26,11 @@ def hold_change(hz: Array, old: float, new: float) -> ComplexArray:
 
 
 def continuous_poles(poles: ComplexArray, dt: float) -> ComplexArray:
-    """In rad/s. A pole with no such equivalent, at 0 or on the negative axis, becomes a fast one."""
+    """In rad/s. A pole at 0 or on the negative axis has no equivalent, and becomes a fast one."""
     decay = np.log(np.maximum(np.abs(poles), 1e-3))
     alternating = (poles.imag == 0) & (poles.real <= 0)
-    return np.where(alternating, np.minimum(decay, -np.pi), decay + 1j * np.angle(poles)) / dt
+    rates = np.where(alternating, np.minimum(decay, -np.pi), decay + 1j * np.angle(poles))
+    return rates.astype(complex) / dt
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +77,14 @@ def to_continuous(
         b = np.linalg.lstsq(rows, target, rcond=1e-11)[0]
         return float(np.sum((rows @ b - target) ** 2)), b
 
-    grid = np.linspace(*delays, 7)
+    grid = np.linspace(*delays, 5)
     delay = delays[0]
     if delays[1] > delays[0]:
         best = int(np.argmin([fitted(candidate)[0] for candidate in grid]))
         delay = scipy.optimize.minimize_scalar(
             lambda candidate: fitted(candidate)[0],
             bounds=(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]),
-            options={"xatol": 2e-3 * plant.dt},
+            options={"xatol": 5e-3 * plant.dt},
         ).x
     return ContinuousPlant(a, fitted(delay)[1], plant.c, float(delay))
 
@@ -93,9 +94,8 @@ def _held(a: Array, dt: float, late: float) -> tuple[Array, Array, Array]:
     size = len(a)
     generator = np.zeros((2 * size, 2 * size))
     generator[:size, :size], generator[:size, size:] = a, np.eye(size)
-    whole = scipy.linalg.expm(generator * dt)[:size]
-    newer = scipy.linalg.expm(generator * dt * (1 - late))[:size, size:]
-    return whole[:, :size], newer, whole[:, size:] - newer
+    whole, part = scipy.linalg.expm(generator * np.array([dt, dt * (1 - late)])[:, None, None])
+    return whole[:size, :size], part[:size, size:], (whole - part)[:size, size:]
 
 
 def _real_rows(response: ComplexArray) -> Array:

@@ -56,7 +56,7 @@ def with_shaped_setpoint(
         rise = max(float(np.clip(usual, 0.6 * flown_rise, 0.85 * flown_rise)), quickest)
     size = singular_range(gains[:, np.searchsorted(bench.hz, crossover)])[1]
     extremes = (0, size.argmin(), size.argmax(), distance(gains).min(axis=1).argmin())
-    plants = [estimate.plants[index] for index in dict.fromkeys(extremes)]
+    plants = [estimate.plants[index] for index in np.unique(np.array(extremes))]
     slowest = -math.log(spectral_radius(law.close(estimate.plant).a) + 1e-9) / dt
     horizon = np.clip(4 / max(slowest, 1e-12), 8 * rise, (40 if targets.holds else 15) * rise)
     samples = int(np.clip(horizon / dt, 40, 100_000))
@@ -129,7 +129,7 @@ class _StepFit:
         """The gains of the terms."""
         typical = np.einsum("t,tsi,tsi->", self._span, self._basis[0], self._basis[0])
         typical /= self._effort.trace()
-        change = np.zeros(self._basis.shape[-1])
+        change: Array = np.zeros(self._basis.shape[-1])
         candidates = [self._scored(change)]
         for price in typical * np.geomspace(100, 1e-6, 33):
             change = self._solve(price, change)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -37,7 +38,7 @@ class Spectrum:
             end = int(np.searchsorted(self.hz, self.hz[edges[-1]] * 2 ** (width / 6)))
             edges.append(max(end, edges[-1] + fewest))
         edges[-1] = len(self.hz)
-        return [slice(start, end) for start, end in zip(edges[:-1], edges[1:], strict=True)]
+        return [slice(start, end) for start, end in pairwise(edges)]
 
     def density(self, power: Array, hz: Array) -> Array:
         """The signal's own variance per hertz, from its lines' mean power at `hz`."""
@@ -55,15 +56,15 @@ def transform(signals: Array) -> ComplexArray:
 
 def with_slope(lines: ComplexArray, offset: Array) -> ComplexArray:
     """Regressors for a response that changes linearly across a band."""
-    return np.vstack([lines, lines * offset])
+    return np.concatenate([lines, lines * offset], axis=-2)
 
 
 def explained(target: ComplexArray, regressors: ComplexArray) -> ComplexArray:
     """The part of each row of `target` that is a combination of the rows of `regressors`."""
-    size = np.linalg.norm(regressors, axis=1, keepdims=True)
+    size = np.sqrt(power(regressors))[..., None]
     unit = regressors / np.where(size > 0, size, 1)
-    gram = unit @ unit.conj().T + 1e-12 * np.eye(len(unit))
-    return np.linalg.solve(gram, unit @ target.conj().T).conj().T @ unit
+    adjoint = unit.conj().swapaxes(-1, -2)
+    return target @ adjoint @ np.linalg.solve(unit @ adjoint + 1e-12 * np.eye(size.shape[-2]), unit)
 
 
 def power(lines: ComplexArray) -> Array:

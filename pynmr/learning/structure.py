@@ -19,6 +19,7 @@ from pynmr.learning.projected import Fit, Regression, Structure, tune
 from pynmr.learning.record import Record
 from pynmr.learning.settings import MAX_ORDER
 from pynmr.learning.subspace import PastRegression
+from pynmr.linear import Array
 
 _SEARCH_SAMPLES = 9000
 _FINAL_SAMPLES = 120_000
@@ -117,7 +118,8 @@ class _Search:
         each_state = record.inputs + 2 * record.outputs
         most = min(8 + 2 * record.outputs, max(record.samples // (12 * each_state), 1))
         orders = [self.known.order] if self.known.order else range(1, most + 1)
-        best, misfit = None, np.zeros(1)
+        best: Fit | None = None
+        misfit: Array = np.zeros(1)
         for order in orders:
             progress(f"Fitting order {order}")
             fit = self.settle(order, self.lags)
@@ -125,7 +127,9 @@ class _Search:
                 new = self.measured.misfit(fit.plant(record.dt))
                 if not best or self._pays(fit, new, best, misfit):
                     best, misfit, self.delay = fit, new, fit.structure.delay
-            patience = 1 if misfit.mean() < 1.2 else 2 if misfit.mean() < 6 else 4
+            # On a clean log, a mode below the band may still show in the prediction error.
+            explained = misfit.mean() < 1.2 and not (best and best.covariance.trace() < 1e-6)
+            patience = 1 if explained else 2 if misfit.mean() < 6 else 4
             if best and order >= max(best.structure.order + patience, 3):
                 break
         return best

@@ -32,6 +32,9 @@ def draw_plants(record: Record, fit: Fit, measured: MeasuredResponse) -> list[Sy
     values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
     spanned = values > 1e-13
     root = basis @ (vectors[:, spanned] / np.sqrt(values[spanned]) / size[:, None])
+    # Moving the filter's poles leaves the plant alone, but only to first order.
+    of_plant = root.copy()
+    of_plant[len(fit.coefficients) :][: fit.structure.c.size] = 0
 
     def plant_after(step: Array) -> System:
         for shrink in 0.6 ** np.arange(12):
@@ -43,7 +46,7 @@ def draw_plants(record: Record, fit: Fit, measured: MeasuredResponse) -> list[Sy
     rng = np.random.default_rng(0)
     assumed = rng.standard_normal((DRAWS // 4, root.shape[1]))
     resampled = rng.choice([-1.0, 1.0], (DRAWS // 4, _BLOCKS)) @ (pulls - pulls.mean(axis=0)) @ root
-    steps = INFLATION * np.vstack([assumed, resampled]) @ root.T
+    steps = INFLATION * np.vstack([assumed, resampled]) @ of_plant.T
     return [plant_after(sign * step) for step in steps for sign in (1, -1)]
 
 

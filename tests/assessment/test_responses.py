@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from pynmr.assessment.evidence import Evidence
-from pynmr.assessment.responses import Steps, predict, thinned_step_response
+from pynmr.assessment.responses import Steps, predict
+from pynmr.assessment.step_response import thinned_step_response
 from pynmr.assessment.verdict import Assessment
 from pynmr.dataset import Segment
 from tests.plants import random_plant

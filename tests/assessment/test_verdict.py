@@ -1,0 +1,127 @@
+"""Logs and settings that must be refused, each for its own reason."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pynmr
+from pynmr.assessment import findings
+from tests import plants
+from tests.simulation import binary_signal, flight_log, lqg, pid, probed_log, static
+
+DT = 0.004
+PLANT = plants.QUAD.sampled(DT)
+TIME = DT * np.arange(4000)[:, None]
+
+
+def probed(**options):
+    log = probed_log(PLANT, np.random.default_rng(0), len(TIME), **options)
+    return log.u, log.y
+
+
+def hover():
+    log = flight_log(PLANT, pid(0.1, 0.1, 0.001, 30, DT), np.random.default_rng(0), sticks=0)
+    return log.u, log.y
+
+
+def twin_commands():
+    u, y = probed()
+    return np.hstack([u, 2 * u]), y
+
+
+HOPELESS = {
+    "constant": (lambda: (0 * TIME + 0.1, probed()[1]), "is constant"),
+    "dead sensor": (lambda: (probed()[0], 0 * TIME), "is constant"),
+    "one tone": (lambda: probed(probe=np.sin(9 * TIME)), "one or two frequencies"),
+    "two tones": (lambda: probed(probe=np.sin(9 * TIME) + np.cos(40 * TIME)), "one or two freq"),
+    "early step": (lambda: probed(probe=1.0 * (TIME > 0.01)), "very start or end"),
+    "unrelated": (lambda: (binary_signal(np.random.default_rng(9), 4000), probed()[1]), "no resp"),
+    "feedback only": (hover, "only feedback"),
+    "short": (lambda: tuple(rows[:70] for rows in probed()), "too short"),
+    "twin commands": (twin_commands, "move together"),
+    "swapped": (lambda: probed(gust=0.01, noise=0.001)[::-1], "only feedback|No linear model"),
+}
+
+
+@pytest.mark.parametrize("kind", HOPELESS)
+def test_a_hopeless_log_is_refused_with_its_reason_and_a_remedy(kind):
+    make, reason = HOPELESS[kind]
+    with pytest.raises(pynmr.Refusal, match=reason) as refusal:
+        pynmr.learn(*make(), DT)
+    assessment = refusal.value.assessment
+    assert not assessment.accepted
+    assert assessment.remedy
+    assert assessment.evidence.dataset.dt == DT
+
+
+def test_a_rate_loop_logged_too_slowly_is_refused():
+    with pytest.raises(pynmr.Refusal, match="too slow"):
+        pynmr.learn(*probed(), 0.1, rate=400, command_between="smooth", axis="roll")
+
+
+def test_a_model_that_misses_a_mode_is_refused():
+    log = probed_log(plants.FLEXIBLE.sampled(0.01), np.random.default_rng(0), gust=0.05)
+    with pytest.raises(pynmr.Refusal, match="No linear model"):
+        pynmr.learn(log.u, log.y, 0.01, order=1)
+
+
+def test_a_margin_that_no_controller_can_meet_is_refused_with_one_that_can():
+    plant = replace(plants.PENDULUM, delay=0.1).sampled(0.01)
+    log = probed_log(
+        plant, np.random.default_rng(0), feedback=lqg(plant, 1, 1, 0.3, 0.01), noise=0.003
+    )
+    with pytest.raises(
+        pynmr.Refusal, match=r"No controller keeps.*--max-sensitivity \d"
+    ) as refusal:
+        pynmr.learn(log.u, log.y, 0.01, order=3, delay=0.1)
+    assert refusal.value.assessment.worst.peak_sensitivity > 2
+    enough = float(refusal.value.assessment.remedy.split()[-1].rstrip("."))
+    accepted = pynmr.learn(log.u, log.y, 0.01, order=3, delay=0.1, max_sensitivity=enough)
+    assert accepted.assessment.accepted
+
+
+def test_a_bandwidth_beyond_the_log_is_refused():
+    with pytest.raises(pynmr.Refusal, match="--bandwidth"):
+        pynmr.learn(*probed(), DT, order=3, delay=0, bandwidth=80)
+
+
+def test_rounding_that_breaks_the_loop_fails_the_verdict():
+    learned = pynmr.learn(*probed(), DT, order=3, delay=0)
+    broken = findings.rounding(static(-1, DT), (learned.model,), learned.law)
+    assert broken.finding.status == "failed"
+
+
+def test_a_refusal_crosses_process_boundaries():
+    with pytest.raises(pynmr.Refusal) as refusal:
+        pynmr.learn(0 * TIME, TIME, DT)
+    assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ({"order": 0}, "from 1 to 20"),
+        ({"order": 2.5}, "whole number"),
+        ({"order": 2, "filter_poles": [-1]}, "one pole for each state"),
+        ({"filter_poles": [1.0]}, "real part below"),
+        ({"filter_poles": [-1 + 2j]}, "conjugate"),
+        ({"filter_poles": "fast"}, "must be numbers"),
+        ({"delay": -1}, "delay must be"),
+        ({"delay": 30}, "in seconds"),
+        ({"delay": 0.01, "method": "paper"}, "has no delay"),
+        ({"Q": [1, 2]}, "one for each measurement"),
+        ({"Q": -1}, "Q must be positive"),
+        ({"R": 0}, "R must be positive"),
+        ({"R": np.nan}, "finite"),
+        ({"bandwidth": 500}, "half the loop's rate"),
+        ({"bandwidth": 5, "R": 1}, "Leave out either"),
+        ({"max_sensitivity": 1}, "above 1"),
+        ({"max_sensitivity": np.nan}, "above 1"),
+        ({"method": "best"}, "'projected' or 'paper'"),
+    ],
+)
+def test_a_bad_setting_is_named(setting, message):
+    with pytest.raises(pynmr.InputError, match=message):
+        pynmr.learn(np.sin(TIME), np.cos(TIME), DT, **setting)
