@@ -17,7 +17,8 @@ from pynmr.verification.sources import Code
 from pynmr.verification.toolchain import CodeFailure, Toolchain
 
 HOST_SECONDS = 30
-EMULATOR_SECONDS = 300
+EMULATOR_SECONDS = 60
+_SECONDS_PER_PRODUCT = 1e-4  # ten times what soft float takes in the emulator
 _USUAL_STEP = 1  # the first that finds the states moving
 
 
@@ -42,7 +43,7 @@ class Program:
         """Play `script`, with `controller`'s learned model as the plant."""
         block = pack(controller, script)
         if self._image:
-            return unpack(self._image.run(block, EMULATOR_SECONDS), script)
+            return unpack(self._image.run(block, _patience(controller, script)), script)
         try:
             return unpack(run_on_host(self._path, block, HOST_SECONDS), script)
         except subprocess.TimeoutExpired:
@@ -58,7 +59,15 @@ class Program:
         if not self._image:
             return None
         block = pack(controller, script)
-        profile = self._image.profile(block, f"{self._name}_step", EMULATOR_SECONDS)
+        profile = self._image.profile(
+            block, f"{self._name}_step", 10 * _patience(controller, script)
+        )
         ram = self.play(controller, script).state_bytes
         usual, most = profile.instructions[_USUAL_STEP], max(profile.instructions)
         return Cost(usual, most, self._image.flash_bytes, ram, profile.stack_bytes)
+
+
+def _patience(controller: Controller, script: Array) -> float:
+    """The seconds after which emulated code is taken to hang."""
+    products = controller.law.gain.size + controller.law.shaping_gain.size + controller.model.a.size
+    return EMULATOR_SECONDS + round(_SECONDS_PER_PRODUCT * products * len(script))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pynmr import generate, verify
+from pynmr.verification import program
 from pynmr.verification.scenario import costly_calls
 from pynmr.verification.toolchain import CORES
 from tests.controller import designs, learned
@@ -22,8 +23,8 @@ BUILDS += [pytest.param(name, GCC, marks=needs_gcc) for name in CORES if CORES[n
 
 
 def cost(controller, folder):
-    program = built(controller, folder, target="cortex-m4f", compiler=GCC)
-    return program.cost(controller, costly_calls(controller, "float32"))
+    image = built(controller, folder, target="cortex-m4f", compiler=GCC)
+    return image.cost(controller, costly_calls(controller, "float32"))
 
 
 @pytest.mark.parametrize(("target", "compiler"), BUILDS)
@@ -44,6 +45,16 @@ def test_fused_operations_are_caught_on_the_target(tmp_path):
     source.write_text(source.read_text().replace("FP_CONTRACT OFF", "FP_CONTRACT ON"))
     result = verify(designs.rate_loop(), tmp_path, target="cortex-m7", compiler="zig")
     assert "First difference" in result.failure
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("*(volatile int *)4 = 0;", "crashed"), ("for (;;) {}", "not finish")]
+)
+def test_a_crash_or_a_hang_on_the_target_is_a_failure(tmp_path, monkeypatch, fault, message):
+    monkeypatch.setattr(program, "_patience", lambda *_: 0.3)
+    source = generate(designs.rate_loop(), tmp_path)[1]
+    source.write_text(source.read_text().replace("return x[0];", f"{fault} return x[0];"))
+    assert message in verify(designs.rate_loop(), tmp_path, target="cortex-m7").failure
 
 
 @needs_gcc
