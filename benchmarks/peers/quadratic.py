@@ -1,7 +1,8 @@
 """LQ cost over that of the LQG controller that knows the plant and its noise."""
 
-from dataclasses import dataclass
-from functools import partial
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -11,42 +12,66 @@ from benchmarks.peers.scores import Score, print_header, print_row
 from tests import plants, simulation
 
 SAMPLES = 6000
+GUST = 0.3  # against a probe of ±1
 HORIZONS = (20, 80)  # the first is SIPPY's default
 
 
 @dataclass(frozen=True)
 class Problem:
-    """White noise disturbs the input, by `gust` of the probe, and the sensors, by `noise` of y."""
+    """A plant under white disturbances, whose sensors add white noise of `noise` times y."""
 
     plant: plants.Plant
     dt: float
     r: float
     noise: float
-    gust: float = 0.3
+    at_input: bool = True  # otherwise the disturbances push the states in unrelated directions
+
+    @cached_property
+    def disturbed(self):
+        """The sampled plant with the disturbances as further inputs."""
+        b = entry = self.plant.b
+        if not self.at_input:
+            entry = np.abs(b) * np.random.default_rng(0).normal(size=b.shape)
+        return replace(self.plant, b=np.hstack([b, entry])).sampled(self.dt)
 
     @property
-    def sampled(self):
-        return self.plant.sampled(self.dt)
+    def _spread(self):
+        return np.repeat([0, GUST], self.plant.b.shape[1])
 
     def log(self, seed):
         """An unstable plant is logged under a gentle LQG controller."""
-        flown = None
+        flown, inputs = None, self.plant.b.shape[1]
         if np.linalg.eigvals(self.plant.a).real.max() > 0:
-            flown = simulation.lqg(self.sampled, 1, 10 * self.r, 0.3, 0.01)
+            flown = _padded(simulation.lqg(self.plant.sampled(self.dt), 1, 10 * self.r, GUST, 0.01))
         rng = np.random.default_rng(seed)
-        return simulation.probed_log(self.sampled, rng, SAMPLES, self.gust, self.noise, flown)
+        probe = np.pad(simulation.binary_signal(rng, SAMPLES, inputs), ((0, 0), (0, inputs)))
+        log = simulation.probed_log(
+            self.disturbed, rng, gust=self._spread, noise=self.noise, feedback=flown, probe=probe
+        )
+        return replace(log, u=log.u[:, :inputs])
 
     def over_optimum(self, log, feedback):
-        given = (1, self.r, self.gust, log.sensor)
-        best = simulation.cost(self.sampled, simulation.lqg(self.sampled, *given), *given)
-        return simulation.cost(self.sampled, feedback, *given) / best
+        best = simulation.observer_feedback(
+            self.plant.sampled(self.dt), self._kalman(log), 1, self.r
+        )
+        with warnings.catch_warnings():
+            # The paper's laws are badly scaled, which the Lyapunov solver remarks on.
+            warnings.simplefilter("ignore", linalg.LinAlgWarning)
+            found, least = (
+                simulation.cost(self.disturbed, _padded(each), 1, self.r, self._spread, log.sensor)
+                for each in (feedback, best)
+            )
+        return found / least
 
     def kalman_speeds(self, log):
-        plant, sensor = self.sampled, np.diag(log.sensor**2)
-        process = self.gust**2 * plant.b @ plant.b.T
-        error = linalg.solve_discrete_are(plant.a.T, plant.c.T, process, sensor)
-        kept = np.eye(plant.order) + error @ plant.c.T @ np.linalg.solve(sensor, plant.c)
-        return methods.kalman_speeds(linalg.eigvals(plant.a, kept), self.dt)
+        poles = np.linalg.eigvals(self.disturbed.a - self._kalman(log) @ self.disturbed.c)
+        return methods.kalman_speeds(poles, self.dt)
+
+    def _kalman(self, log):
+        a, c, sensor = self.disturbed.a, self.disturbed.c, np.diag(log.sensor**2)
+        push = self.disturbed.b * self._spread
+        seen = c @ linalg.solve_discrete_are(a.T, c.T, push @ push.T, sensor)
+        return np.linalg.solve(seen @ c.T + sensor, seen @ a.T).T
 
     def score(self, design, logs):
         """`design` takes a log."""
@@ -56,6 +81,15 @@ class Problem:
         return score
 
 
+def _padded(feedback):
+    """The feedback with a zero command for each disturbance."""
+    return replace(
+        feedback,
+        c=np.vstack([feedback.c, 0 * feedback.c]),
+        d=np.vstack([feedback.d, 0 * feedback.d]),
+    )
+
+
 def _random(seed, *shape, **kind):
     return plants.random_plant(np.random.default_rng(seed), *shape, **kind)
 
@@ -63,15 +97,14 @@ def _random(seed, *shape, **kind):
 PROBLEMS = {
     "F-16 pitch, 1% noise": Problem(plants.F16, 0.01, 1, 0.01),
     "F-16 pitch, 10% noise": Problem(plants.F16, 0.01, 1, 0.1),
-    "Quadrotor roll, 1% noise": Problem(plants.QUAD, 0.0025, 30, 0.01),
     "Quadrotor roll, 10% noise": Problem(plants.QUAD, 0.0025, 30, 0.1),
     "Flexible structure": Problem(plants.FLEXIBLE, 0.01, 0.1, 0.03),
     "Aircraft lateral, 2×2": Problem(plants.LATERAL, 0.02, 1, 0.03),
     "Pendulum, unstable": Problem(plants.PENDULUM, 0.01, 0.1, 0.03),
     "Batch reactor, unstable, 2×2": Problem(plants.REACTOR, 0.02, 0.1, 0.03),
-    "Random, order 5": Problem(_random(1, 5), 0.02, 0.1, 0.03),
-    "Random, order 4, unstable, 2 outputs": Problem(
-        _random(2, 4, 1, 2, unstable=True), 0.02, 0.1, 0.03
+    "Random, order 5 †": Problem(_random(1, 5), 0.02, 0.1, 0.03, at_input=False),
+    "Random, order 4, unstable, 2 outputs †": Problem(
+        _random(2, 4, 1, 2, unstable=True), 0.02, 0.1, 0.03, at_input=False
     ),
 }
 
@@ -85,7 +118,6 @@ def _variants(problem):
         "N4SID + LQG": [partial(subspace, method="N4SID", horizon=h) for h in HORIZONS],
         "PARSIM-K + LQG": [partial(subspace, method="PARSIM-K", horizon=h) for h in HORIZONS],
         "Paper's algorithm": [
-            partial(methods.by_paper, r=r, poles=methods.counting_poles(order)),
             partial(methods.by_paper, r=r, poles=5 * methods.counting_poles(order)),
             lambda log: methods.by_paper(log, r, problem.kalman_speeds(log)),
         ],
