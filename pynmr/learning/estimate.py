@@ -57,6 +57,8 @@ def estimate_plant(
     logged, record = record, _at_learning_rate(record, measured.band_hz[1])
     held = math.isclose(record.hold, record.dt)
     instant = not held and not measured.feedback
+    if not held:
+        record = _dithered(record)
     delay = None
     if settings.delay is not None:
         samples, direct = delay_in_samples(settings.delay, record.dt, record.hold)
@@ -192,6 +194,18 @@ def _at_learning_rate(record: Record, band_top_hz: float) -> Record:
     factor = int(ratio / (12 if record.samples > 15_000 else 40))
     factor = min(factor, record.samples // 1500, max(map(len, record.runs)) // (5 * SHORTEST_RUN))
     return record.averaged(factor).longer_than(SHORTEST_RUN) if factor > 1 else record
+
+
+def _dithered(record: Record) -> Record:
+    """Add a trace of sensor noise.
+
+    Points on a faster signal obey a sampled model only approximately. On clean data, the fit
+    would chase that remainder at high frequencies and neglect the slow modes.
+    """
+    rng = np.random.default_rng(0)
+    size = 3e-5 * np.hstack([np.diff(run.y) for run in record.runs]).std(axis=1, keepdims=True)
+    runs = (replace(run, y=run.y + size * rng.standard_normal(run.y.shape)) for run in record.runs)
+    return replace(record, runs=tuple(runs))
 
 
 def _equilibrium(record: Record, fit: Fit) -> tuple[Array, Array]:
