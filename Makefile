@@ -7,7 +7,7 @@ demo: .venv/has-pynmr
 	$(BIN)/pynmr demo
 
 test: .venv/has-tests
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist loadfile
 
 lint: .venv/has-tests
 	$(BIN)/ruff check .

@@ -9,17 +9,21 @@ if TYPE_CHECKING:
     from pynmr.api import learn, learn_log
     from pynmr.assessment.verdict import Assessment, Refusal
     from pynmr.controller.controller import Controller
+    from pynmr.controller.reference import Reference, Status
     from pynmr.errors import InputError, PynmrError
     from pynmr.generation import generate
     from pynmr.generation.firmware import generate_firmware
-    from pynmr.verification import verify
+    from pynmr.verification import Verification, verify
 
 __all__ = [
     "Assessment",
     "Controller",
     "InputError",
     "PynmrError",
+    "Reference",
     "Refusal",
+    "Status",
+    "Verification",
     "generate",
     "generate_firmware",
     "learn",
@@ -33,7 +37,10 @@ _HOMES = {
     "Controller": "controller.controller",
     "InputError": "errors",
     "PynmrError": "errors",
+    "Reference": "controller.reference",
     "Refusal": "assessment.verdict",
+    "Status": "controller.reference",
+    "Verification": "verification",
     "generate": "generation",
     "generate_firmware": "generation.firmware",
     "learn": "api",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.floating]
 ComplexArray = NDArray[np.complexfloating]
@@ -82,6 +82,16 @@ class System:
             states, power = np.concatenate([states, power @ states]), power @ power
         pulses = [np.zeros((self.delay, *self.d.shape)), self.d[None], self.c @ states]
         return np.cumsum(np.concatenate(pulses)[:samples], axis=0)
+
+
+def all_pole_filter(denominator: ArrayLike, signals: Array) -> Array:
+    """Filter [signal, sample] by 1 / (1 + a₁q⁻¹ + …), from rest.
+
+    This is a banded triangular solve. scipy.signal.lfilter does the same, but importing it takes
+    a quarter of the time that learning does.
+    """
+    band = np.tile(np.asarray(denominator, dtype=float), (signals.shape[1], 1)).T
+    return scipy.linalg.lapack.dtbtrs(band, signals.T, uplo="L", diag="U")[0].T
 
 
 def spectral_radius(a: Array) -> float:

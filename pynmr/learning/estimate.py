@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from pynmr.learning.gusts import with_gust_filter
+from pynmr.learning.gusts import gust_gain, with_gain, with_gust_filter
 from pynmr.learning.instrumented import LEAST_ERROR, Curve, fit_curve
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.measured import MeasuredResponse
@@ -32,7 +32,7 @@ class Estimate:
     plant: System
     draws: tuple[System, ...]  # other values of the same parameters that the log allows
     rivals: tuple[System, ...]  # other orders and delays that it allows
-    predictor_gain: Array  # L of the observer that predicts best
+    predictor_gain: Array | None  # L of the observer that predicts best, if weights are given
     sensor_noise: Array  # variance of each output's prediction error
     trim: Array  # with `level`, the equilibrium nearest the log's means
     level: Array
@@ -69,7 +69,7 @@ def estimate_plant(
     progress("Estimating the uncertainty")
     curve = _nearer_curve(selected.best.plant(record.dt), logged, measured, settings)
     if curve:
-        return _from_curve(curve, selected, logged, measured, loop_dt)
+        return _from_curve(curve, selected, logged, measured, settings, loop_dt)
     return _from_regression(selected, measured, settings, loop_dt)
 
 
@@ -98,18 +98,22 @@ def _nearer_curve(
 
 
 def _from_curve(
-    curve: Curve, selected: Selected, record: Record, measured: MeasuredResponse, loop_dt: float
+    curve: Curve,
+    selected: Selected,
+    record: Record,
+    measured: MeasuredResponse,
+    settings: Settings,
+    loop_dt: float,
 ) -> Estimate:
     def refit(_: Record, half: MeasuredResponse) -> System:
         return curve.refitted(half, record.hold).plant.sampled(max(record.hold, 1e-2 * record.dt))
 
     plant = curve.plant.sampled(loop_dt)
-    same_order = plant.order == selected.best.structure.order
     return Estimate(
         plant=plant,
         draws=tuple(draw.sampled(loop_dt) for draw in curve.draws(measured, record.dt)),
         rivals=(),
-        predictor_gain=_placed_predictor(plant, selected) if same_order else 0 * plant.c.T,
+        predictor_gain=_predictor_gain(plant, selected, False) if settings.weighted else None,
         sensor_noise=np.ones(1),
         trim=np.zeros(1),
         level=np.zeros(1),
@@ -157,7 +161,6 @@ def _from_regression(
         )
 
     plant = for_loop(learned)
-    gain = fit.drive[:, : record.outputs]
     trim, level = _equilibrium(record, fit)
     whole_samples = held and not fit.structure.direct
     long_enough = record.samples > 24 * fit.skip
@@ -165,7 +168,7 @@ def _from_regression(
         plant=plant,
         draws=tuple(map(for_loop, draw_plants(record, fit, measured))),
         rivals=tuple(for_loop(rival.plant(record.dt)) for rival in selected.rivals),
-        predictor_gain=gain if same_period and not coloured else _placed_predictor(plant, selected),
+        predictor_gain=_predictor_gain(plant, selected, same_period) if settings.weighted else None,
         sensor_noise=fit.covariance.diagonal(),
         trim=trim,
         level=level,
@@ -176,13 +179,15 @@ def _from_regression(
     )
 
 
-def _placed_predictor(plant: System, selected: Selected) -> Array:
-    """The observer of `plant` with the poles that predict best without a noise model."""
+def _predictor_gain(plant: System, selected: Selected, is_learned: bool) -> Array:
+    """The observer of `plant` that predicts best. `is_learned`: it is the regression's own."""
     fit, record = selected.best, selected.record
-    plain = replace(fit.structure, whitening=np.ones(1))
-    if len(fit.structure.whitening) > 1:
-        plain = tune(record.liveliest(6000), plain, fit.skip, gain=3).structure
-    poles = continuous_poles(np.linalg.eigvals(plain.f).astype(complex), record.dt)
+    gain = fit.drive[:, : record.outputs]
+    if len(fit.structure.whitening) > 1:  # that gain relies on a noise model that is not deployed
+        gain = gust_gain(record, fit)
+    if is_learned:
+        return gain
+    poles = continuous_poles(np.linalg.eigvals(with_gain(fit, gain).f).astype(complex), record.dt)
     poles = np.where(np.abs(poles.imag) * plant.dt < 3, poles, -np.abs(poles))
     return place(plant, np.exp(poles * plant.dt))
 

@@ -9,12 +9,33 @@ import numpy as np
 import scipy
 
 from pynmr.errors import InadequateData
-from pynmr.learning.projected import Fit, Regression, stabilised
+from pynmr.learning.projected import Fit, Regression, Structure, stabilised
 from pynmr.learning.record import Record
 from pynmr.learning.value_iteration import kalman_gain
 from pynmr.linear import Array
 
 _PRICE = 5.0  # of a free parameter, in twice the log-likelihood
+
+
+def gust_gain(record: Record, fit: Fit) -> Array:
+    """The Kalman gain for `fit`'s plant under such noise, with the ratios that predict best."""
+    sample = record.liveliest(12_000)
+    outputs = record.outputs
+
+    def loss(log_ratios: Array) -> float:
+        structure = stabilised(with_gain(fit, _gain(fit, log_ratios)), sample.samples)
+        return Regression(sample, structure, fit.skip, fit.covariance).fit.loss * sample.samples
+
+    start = min((np.log(fit.covariance.diagonal()) + shift for shift in range(-5, 13, 2)), key=loss)
+    simplex = start + 0.7 * np.eye(outputs + 1, outputs, k=-1)
+    options = {"initial_simplex": simplex, "xatol": 1, "fatol": 0.2, "maxfev": 25 * outputs}
+    return _gain(fit, scipy.optimize.minimize(loss, start, method="Nelder-Mead", options=options).x)
+
+
+def with_gain(fit: Fit, gain: Array) -> Structure:
+    """The structure of the observer of `fit`'s plant that has this gain, without a noise model."""
+    plant = fit.plant(1)
+    return replace(fit.structure, f=plant.a - gain @ plant.c, whitening=np.ones(1))
 
 
 def with_gust_filter(record: Record, fit: Fit) -> Fit:
@@ -23,31 +44,21 @@ def with_gust_filter(record: Record, fit: Fit) -> Fit:
     One ratio a sensor then fixes all the poles. Tuned one by one, a slow pole that nearly
     cancels is known so poorly that it costs several per cent.
     """
-    outputs = record.outputs
-    saved = fit.structure.c.size - outputs
+    saved = fit.structure.c.size - record.outputs
     if not saved or fit.covariance.trace() < 1e-12:
         return fit
-    tied, sample = fit, record.liveliest(12_000)
-
-    def refitted(log_ratios: Array, on: Record) -> Fit:
-        plant = tied.plant(record.dt)
-        gain = kalman_gain(plant.a, plant.c, plant.b @ plant.b.T, np.diag(np.exp(log_ratios)))
-        structure = replace(tied.structure, f=plant.a - gain @ plant.c)
-        return Regression(on, stabilised(structure, on.samples), fit.skip, tied.covariance).fit
-
-    def loss(log_ratios: Array) -> float:
-        return refitted(log_ratios, sample).loss * sample.samples
-
+    tied, allowed = fit, _PRICE * (saved + 1) / fit.samples
     with suppress(InadequateData, np.linalg.LinAlgError):
-        starts = (np.log(fit.covariance.diagonal()) + shift for shift in range(-4, 13, 2))
-        ratios = min(starts, key=loss)
-        for size in (0.7, 0.2, 0.1):
-            simplex = ratios + size * np.eye(outputs + 1, outputs, k=-1)
-            options = {"initial_simplex": simplex, "xatol": 1, "fatol": 0.2, "maxfev": 25 * outputs}
-            ratios = scipy.optimize.minimize(loss, ratios, method="Nelder-Mead", options=options).x
-            tied = refitted(ratios, record)
-            if (tied.loss - fit.loss) * fit.samples > 100 * _PRICE * saved:
+        for _ in range(2):  # the plant moves a little with the filter
+            structure = stabilised(with_gain(tied, gust_gain(record, tied)), record.samples)
+            tied = Regression(record, structure, fit.skip, tied.covariance).fit
+            if tied.loss > fit.loss + 100 * allowed:
                 break
-        if (tied.loss - fit.loss) * fit.samples < _PRICE * (saved + 1):
+        if tied.loss < fit.loss + allowed:
             return tied
     return fit
+
+
+def _gain(fit: Fit, log_ratios: Array) -> Array:
+    plant = fit.plant(1)
+    return kalman_gain(plant.a, plant.c, plant.b @ plant.b.T, np.diag(np.exp(log_ratios)))

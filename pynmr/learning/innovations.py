@@ -31,8 +31,12 @@ def innovations(record: Record) -> list[Array]:
     pulses = theta.reshape(record.outputs, signals, size) @ memory.transient(shortest)
     surprises = []
     for run in record.runs:
+        padded = scipy.fft.next_fast_len(len(run) + pulses.shape[2], real=True)
+        past_lines = scipy.fft.rfft(np.vstack([run.y, run.u]), padded)
+        lines = np.array(
+            [(scipy.fft.rfft(each, padded) * past_lines).sum(axis=0) for each in pulses]
+        )
         error = run.y.copy()
-        for signal, pulse in zip(np.vstack([run.y, run.u]), pulses.swapaxes(0, 1), strict=True):
-            error[:, 1:] -= scipy.signal.oaconvolve(signal[None], pulse)[:, : len(run) - 1]
+        error[:, 1:] -= scipy.fft.irfft(lines, padded)[:, : len(run) - 1]
         surprises.append(memory.without_transient(error))
     return surprises

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-import scipy
 
-from pynmr.linear import Array, ComplexArray, System
+from pynmr.linear import Array, ComplexArray, System, all_pole_filter
 
 
 @dataclass(frozen=True)
@@ -60,13 +59,13 @@ class KreisselmeierFilter:
             section = _section(pole)
             if pole.imag:
                 feedback = [1, -2 * pole.real, abs(pole) ** 2]
-                inner = scipy.signal.lfilter([section[2, 1]], feedback, signals)
+                inner = section[2, 1] * all_pole_filter(feedback, signals)
                 states[:, first, 1:] = section[1, 0] * inner[:, :-1]
                 states[:, first + 1, 1:] = -section[0, 0] * inner[:, :-1]
                 states[:, first + 1, 2:] += inner[:, :-2]
             else:
-                drive = [0, section[0, 1]]
-                states[:, first] = scipy.signal.lfilter(drive, [1, -pole.real], signals)
+                inner = all_pole_filter([1, -pole.real], signals)
+                states[:, first, 1:] = section[0, 1] * inner[:, :-1]
             first += len(section) - 1
             signals = section[-1, -2] * states[:, first - 1] + section[-1, -1] * signals
         return states

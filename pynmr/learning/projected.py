@@ -21,7 +21,7 @@ from pynmr.errors import InadequateData
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.record import Record, Run
 from pynmr.learning.value_iteration import kalman_gain
-from pynmr.linear import Array, System, spectral_radius
+from pynmr.linear import Array, System, all_pole_filter, spectral_radius
 
 _ROUNDING = 1e-17  # a prediction error with less variance than this counts as none
 
@@ -155,7 +155,7 @@ class Regression:
                 rows[first : first + outputs] = y - error - through
                 first += outputs
             if lags:
-                coloured = scipy.signal.lfilter([-1], structure.whitening, error)
+                coloured = -all_pole_filter(structure.whitening, error)
                 for lag in range(1, min(lags + 1, samples)):
                     rows[first + lag - 1 :: lags, lag:] = coloured[:, :-lag]
             self.filter.without_transient(rows[len(known) :])

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from pynmr.errors import InadequateData
+from pynmr.learning.gusts import gust_gain, with_gain
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.onset import onset
@@ -182,6 +183,9 @@ class _Search:
         plain = self._try([replace(structure, whitening=np.ones(1))])
         if plain is None or plain.loss > coloured.loss + 0.2:
             return best
+        if self.known.optimal and coloured.covariance.trace() > 1e-12:
+            with suppress(InadequateData, np.linalg.LinAlgError):
+                self._try([with_gain(coloured, gust_gain(self.record, coloured))])
         more = 2 * (self.known.optimal and not self.known.order)
         order, last = structure.order, structure.order + more
         while order <= min(last, MAX_ORDER):

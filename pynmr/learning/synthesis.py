@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-import scipy
 
 from pynmr.learning.convergence import Convergence
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
@@ -65,6 +66,8 @@ def _delay_poles(delay: int, states: int) -> list[complex]:
         return [0j] * delay
     # One true sample keeps the current command out of the current prediction. The rest is
     # Padé's approximation, through the bilinear map.
-    pade = 2 / (delay - 1) * scipy.signal.besselap(states - 1, norm="delay")[1]
+    order = states - 1
+    terms = [math.comb(order, k) * math.factorial(2 * order - k) for k in range(order, -1, -1)]
+    pade = np.roots(terms) / (delay - 1)
     poles = (1 + pade / 2) / (1 - pade / 2)
     return [0j, *(complex(p.real, p.imag if abs(p.imag) > 1e-12 else 0) for p in poles)]

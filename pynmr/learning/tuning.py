@@ -80,8 +80,7 @@ class Tuner:
         if settings.poles:
             poles = np.exp(np.array(settings.poles) * plant.dt)
             best = self._around(Observer(place(plant, poles), tuple(poles)), "given")
-        elif settings.weighted:
-            gain = self._estimate.predictor_gain
+        elif (gain := self._estimate.predictor_gain) is not None:
             observer = Observer(gain, tuple(np.linalg.eigvals(plant.a - gain @ plant.c)))
             best = self._around(observer, "prediction")
             if not (best and best.feasible):
