@@ -104,10 +104,10 @@ class _Learning:
 
         noise = measure_noise(self.record, measured, estimate.plant)
         self.bench = Bench(estimate, measured, noise, dataset.hold)
-        # On a short exact log, the measured response is the one that errs.
-        self._check(
-            findings.exact_fit() if exact else findings.fit(estimate.held_out_fit, self.bench)
-        )
+        if exact or estimate.exact:  # on such a log, the measured response is the one that errs
+            self._check(findings.exact_fit())
+        else:
+            self._check(findings.fit(estimate.held_out_fit, self.bench))
 
     def _design(self) -> Design:
         self.progress("Running value iteration")

@@ -25,6 +25,7 @@ from pynmr.linear import System, spectral_radius
 
 _POOR_FIT, _FAIR_FIT = 0.4, 0.7
 _LARGEST_MISMATCH = 0.4
+_BANDS_WITHOUT_VALIDATION = 10
 _SLACK = 1.002  # rounding, between the search's figures and the verdict's
 
 
@@ -68,6 +69,9 @@ def fit(held_out: float | None, bench: Bench) -> Check:
     excess = np.minimum((apart - scatter) / size, 2)
     mismatch = math.sqrt(((weight * excess).sum(axis=0) / (weight.sum(axis=0) + 1)).max(initial=0))
     text = f"The model is {mismatch:.0%} from the measured response, beyond its scatter, and "
+    if held_out is None and len(size) < _BANDS_WITHOUT_VALIDATION:
+        text = "The log is too short or too weakly excited to check a model on held-out data."
+        return failed("fit", text, f"Record for longer. {EXCITE}")
     if held_out is None:
         text += "the log is too short or weak to hold any of it out."
     else:

@@ -43,6 +43,11 @@ class Estimate:
     held_out_fit: float | None
 
     @property
+    def exact(self) -> bool:
+        """Whether the plant alone predicts the log to rounding."""
+        return self.basis == "plain" and bool(self.sensor_noise.max() < 1e-15)
+
+    @property
     def plants(self) -> tuple[System, ...]:
         return (self.plant, *self.draws, *self.rivals)
 

@@ -11,6 +11,8 @@ from pynmr.linear import System
 def _has_unseen_resonance(plant: System, measured: MeasuredResponse) -> bool:
     """A sharp resonance where the log shows no response is vibration, and not the plant."""
     poles = np.linalg.eigvals(plant.a).astype(complex)
+    if np.any((poles.imag == 0) & (poles.real < -0.4)):  # no sampled plant rings at Nyquist
+        return True
     angles = np.abs(np.angle(poles))
     sharp = angles[-np.log(np.abs(poles) + 1e-300) < 0.08 * angles] / (2 * np.pi * plant.dt)
     seen = measured.hz[measured.informative]

@@ -30,7 +30,10 @@ def with_static_setpoint(law: Law, estimate: Estimate, targets: Targets) -> Law:
         loop = _from_feed_forward(law, plant)
         gain = loop.c @ np.linalg.solve(np.eye(loop.order) - loop.a, loop.b) + loop.d
         at_rest.append(gain[:, :inputs])
-    rows = np.array(at_rest)
+    # The nearer half of the draws, mirrored about the learned plant so that they add no bias.
+    changes = np.array(at_rest) - at_rest[0]
+    nearer = np.argsort(np.linalg.norm(changes, axis=(1, 2)))[: len(changes) // 2 + 1]
+    rows = at_rest[0] + np.concatenate([changes[nearer], -changes[nearer]])
     rows[:, outputs:] *= 1e-6 if targets.holds else 0.1  # the price of the command
     wanted = np.tile(np.eye(outputs + inputs, outputs), (len(rows), 1))
     return replace(

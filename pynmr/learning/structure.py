@@ -118,13 +118,16 @@ class _Search:
         record = self.record
         each_state = record.inputs + 2 * record.outputs
         most = min(8 + 2 * record.outputs, max(record.samples // (12 * each_state), 1))
-        orders = [self.known.order] if self.known.order else range(1, most + 1)
+        if given := self.known.order:
+            if given > 1:  # a start for a last state that the log hardly shows
+                self._try(self._starts(given - 1, self.lags))
+            return self.settle(given, self.lags)
         best: Fit | None = None
         misfit: Array = np.zeros(1)
-        for order in orders:
+        for order in range(1, most + 1):
             progress(f"Fitting order {order}")
             fit = self.settle(order, self.lags)
-            if fit and (self.known.order or self.plausible(fit)):
+            if fit and self.plausible(fit):
                 new = self.measured.misfit(fit.plant(record.dt))
                 if not best or self._pays(fit, new, best, misfit):
                     best, misfit, self.delay = fit, new, fit.structure.delay
@@ -141,8 +144,16 @@ class _Search:
         added = len(fit.coefficients) - len(simpler.coefficients) + 1
         # What the better fit leaves is the yardstick, as the errors may be understated.
         price = min(1.8 * added * max(misfit.mean(), 1) ** 2, 0.3 * simpler_misfit.sum() + added)
+        if misfit.sum() < simpler_misfit.sum() - price:
+            return True
         # No model of the noise gains as much as a missing mode does on a clean log.
-        return misfit.sum() < simpler_misfit.sum() - price or fit.loss < simpler.loss - 1
+        if fit.loss < simpler.loss - 1:
+            return True
+        # A mode below the band shows only in the prediction, yet decides the integrator's sign.
+        slow = np.array([0.2, 1]) / (self.record.samples * self.record.dt)
+        new, old = (each.plant(self.record.dt).response(slow) for each in (fit, simpler))
+        clearly = (self.score(simpler) - self.score(fit)) * fit.samples > 5
+        return bool(clearly and not self.measured.feedback and np.vdot(new, old).real < 0)
 
     def rivals(self, best: Fit) -> list[Fit]:
         """Other delays that predict about as well."""
@@ -241,10 +252,12 @@ class _Search:
         rng = np.random.default_rng(order)
         if lower:
             grown = min(lower, key=self.score).structure
-            f = scipy.linalg.block_diag(grown.f, 0.97 * self._pole)
+            f = scipy.linalg.block_diag(
+                grown.f, 0.97 * self._pole ** (3 if self.known.order else 1)
+            )
             c = np.hstack([grown.c, rng.standard_normal((outputs, 1))])
             starts.append(Structure(f, c, self.delay, self.direct, grown.whitening))
-        else:
+        if not lower or self.known.order:
             poles = self._pole ** np.geomspace(0.3, 1.5, order)
             f = KreisselmeierFilter.from_poles(poles).all_pass.a.T
             c = rng.standard_normal((outputs, order))
