@@ -150,7 +150,7 @@ class _Search:
         if fit.loss < simpler.loss - 1:
             return True
         # A mode below the band shows only in the prediction, yet decides the integrator's sign.
-        slow = np.array([0.2, 1]) / (self.record.samples * self.record.dt)
+        slow = np.array([0.05]) / (self.record.samples * self.record.dt)
         new, old = (each.plant(self.record.dt).response(slow) for each in (fit, simpler))
         clearly = (self.score(simpler) - self.score(fit)) * fit.samples > 5
         return bool(clearly and not self.measured.feedback and np.vdot(new, old).real < 0)
