@@ -99,10 +99,9 @@ def describe(margins: Margins, several: bool, absent: str = "unlimited") -> str:
 
     crossover = f", crossover {margins.crossover_hz:.3g} Hz" if margins.crossover_hz else ""
     delay = duration(margins.delay_s) if math.isfinite(margins.delay_s) else absent
-    return (
-        f"Ms {margins.peak_sensitivity:.2f}, {'disk ' * several}gain {figure(margins.gain_db, ' dB')}, "
-        f"phase {figure(margins.phase_deg, '°')}, delay {delay}{crossover}"
-    )
+    gain, phase = figure(margins.gain_db, " dB"), figure(margins.phase_deg, "°")
+    peak, kind = margins.peak_sensitivity, "disk gain" if several else "gain"
+    return f"Ms {peak:.2f}, {kind} {gain}, phase {phase}, delay {delay}{crossover}"
 
 
 def stability(law: Law, plants: tuple[System, ...], settings: Settings) -> Check | None:
