@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from pynmr.api import learn_selection
 from pynmr.assessment.verdict import Assessment, Refusal
 from pynmr.cli.log_options import log_options
 from pynmr.cli.terminal import print_assessment, print_json, progress_line, say
-from pynmr.controller import storage
+from pynmr.controller.storage import CONTROLLER_FILE
 from pynmr.errors import InputError
 from pynmr.learning.settings import Settings
 from pynmr.logs.selection import Selection
@@ -148,21 +147,8 @@ def _check_destinations(logs: tuple[Path, ...], output: Path, report: Path | Non
         if (place := os.path.realpath(path)) in taken:
             raise InputError(f"{flag} {path} would overwrite {taken[place]}. Choose another name.")
         taken[place] = "the controller"
-        _check_writable(path)
-    storage.check_replaceable(output)
+    CONTROLLER_FILE.check(output)
     if report:
-        from pynmr.report.page import check_replaceable
+        from pynmr.report.page import REPORT_FILE
 
-        check_replaceable(report)
-
-
-def _check_writable(path: Path) -> None:
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"Cannot write {path}: it is not a file. Choose another name.")
-        # Missing folders are made only once there is something to put in them.
-        tempfile.TemporaryFile(dir=next(filter(Path.exists, path.absolute().parents))).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Choose a place that you can write to."
-        ) from None
+        REPORT_FILE.check(report)

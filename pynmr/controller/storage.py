@@ -13,7 +13,7 @@ from pynmr.assessment.verdict import Assessment
 from pynmr.controller.strict_json import dumps, from_plain, to_plain
 from pynmr.dataset import Channel, Source
 from pynmr.errors import InputError
-from pynmr.files import write_atomically
+from pynmr.files import FileKind
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.law import Law
 from pynmr.linear import Array, System
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 FORMAT = "pynmr-controller"
 VERSION = 1
 MAX_BYTES = 32_000_000
+CONTROLLER_FILE = FileKind("a controller file", f'"{FORMAT}"'.encode(), MAX_BYTES)
 
 _Matrix = tuple[tuple[float, ...], ...]
 _GAINS = ("gain", "measurement_gain", "shaping_gain", "setpoint_gain")
@@ -99,24 +100,7 @@ def decode(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def write(controller: Controller, path: Path) -> None:
-    check_replaceable(path)
-    write_atomically({path: dumps(encode(controller)) + "\n"})
-
-
-def check_replaceable(path: Path) -> None:
-    """Refuse a path that holds something other than a controller, such as the log."""
-    try:
-        if not path.is_file():
-            return
-        with path.open("rb") as stream:
-            content = stream.read(MAX_BYTES)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another name.") from None
-    if content.strip() and f'"{FORMAT}"'.encode() not in content.replace(b"\0", b""):
-        raise InputError(
-            f"{path} exists and is not a controller file, so it was left alone. "
-            "Choose another name, or remove it."
-        )
+    CONTROLLER_FILE.write({path: dumps(encode(controller)) + "\n"})
 
 
 def read(path: Path) -> dict[str, Any]:

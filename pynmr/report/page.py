@@ -16,15 +16,14 @@ from threadpoolctl import threadpool_limits
 from pynmr.assessment.evidence import Evidence
 from pynmr.assessment.responses import predict
 from pynmr.assessment.verdict import Assessment, Refusal
-from pynmr.errors import InputError
-from pynmr.files import write_atomically
+from pynmr.files import FileKind
 from pynmr.report import drawing
 from pynmr.report.figures import NOT_SAVED, assessment_of, draw
 
 if TYPE_CHECKING:
     from pynmr.controller.controller import Controller
 
-_MARK = b'<meta name="generator" content="pynmr '
+REPORT_FILE = FileKind("a pynmr report", b'<meta name="generator" content="pynmr ')
 
 
 def write_report(
@@ -40,25 +39,8 @@ def write_report(
     a POSIX shell. Only an earlier report is overwritten.
     """
     assessment = assessment_of(result)
-    check_replaceable(Path(path))
     line = command if isinstance(command, str) else shlex.join(map(str, command))
-    write_atomically({Path(path): _render(assessment, line)})
-
-
-def check_replaceable(path: Path) -> None:
-    """Refuse a path that holds something other than a report, such as the log."""
-    try:
-        if not path.is_file():
-            return
-        with path.open("rb") as stream:
-            head = stream.read(1024)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another name.") from None
-    if head and _MARK not in head:
-        raise InputError(
-            f"{path} exists and is not a pynmr report, so it was left alone. "
-            "Choose another name, or remove it."
-        )
+    REPORT_FILE.write({Path(path): _render(assessment, line)})
 
 
 def _render(assessment: Assessment, command: str) -> str:

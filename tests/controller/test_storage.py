@@ -132,6 +132,6 @@ def test_a_missing_file_is_refused(tmp_path):
 def test_saving_does_not_replace_a_log(tmp_path):
     log = tmp_path / "flight.csv"
     log.write_text("time,u,y\n")
-    with pytest.raises(InputError, match="left alone"):
+    with pytest.raises(InputError, match="not a controller file"):
         described().save(log)
     assert log.read_text() == "time,u,y\n"

@@ -84,7 +84,7 @@ def test_every_stem_gives_a_valid_name(stem):
 
 def test_someone_elses_file_is_not_replaced_and_nothing_is_written(tmp_path):
     (tmp_path / "ctl.c").write_text("int mine;\n")
-    with pytest.raises(InputError, match="pynmr did not write it"):
+    with pytest.raises(InputError, match="not a file that pynmr generated"):
         generate(designs.rate_loop(), tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["int mine;\n"]
 
