@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from pynmr.cli.terminal import say
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import PRECISIONS, Precision
 from pynmr.generation import render
@@ -75,4 +76,4 @@ def command(
             texts |= render(controller, prefix, precision)
         written = write_generated(output, texts)
     for path in written:
-        click.echo(f"Wrote {click.format_filename(path)}")
+        say(f"Wrote {path}")

@@ -12,7 +12,7 @@ import click
 
 from pynmr.assessment.verdict import Refusal
 from pynmr.cli.log_options import flags, log_options
-from pynmr.cli.terminal import progress_line
+from pynmr.cli.terminal import progress_line, say
 from pynmr.dataset import Dataset
 from pynmr.errors import InadequateData, InputError
 from pynmr.logs import spans
@@ -50,44 +50,45 @@ def command(logs: tuple[Path, ...], selection: Selection, all_signals: bool) -> 
         for axis in AXES:
             _try(axis, logs, files, replace(selection, axis=axis))
     elif guess := guess_roles(first, selection):
-        roles = f"{', '.join(map(str, guess.command))} → {', '.join(map(str, guess.measurement))}"
-        _try(f"{roles} (a guess: -u and -y choose others)", logs, files, guess)
+        roles = f"{', '.join(map(str, guess.command))} to {', '.join(map(str, guess.measurement))}"
+        _try(f"From {roles} (a guess: -u and -y choose others)", logs, files, guess)
     else:
         click.echo("\nName the command with -u and the measurement with -y to get a verdict. Then:")
         _suggest(logs, replace(selection, command=("COMMAND",), measurement=("MEASUREMENT",)))
 
 
-def _say(text: str, indent: str = "  ") -> None:
+def _paragraph(text: str, indent: str = "  ") -> None:
     wrapper = textwrap.TextWrapper(_WIDTH, indent, indent + "  ", break_on_hyphens=False)
-    click.echo(wrapper.fill(text))
+    for line in wrapper.wrap(text):
+        say(line)
 
 
 def _describe(log: Log, all_signals: bool, repeated: bool) -> None:
-    click.echo(f"{log.label}: {log.kind}")
+    say(f"{log.label}: {log.kind}")
     groups = clocks(log)
     for clock in groups:
         prefix, names = _names(clock, numbered=len(groups) == 1 and not log.stack)
         text = f"{prefix}{_timing(clock, brief=len(groups) > 1)}"
         if repeated:
-            _say(text)
+            _paragraph(text)
         elif all_signals or len(groups) == 1:
-            _say(f"{text}: {names}")
+            _paragraph(f"{text}: {names}")
         else:
-            click.echo("  " + textwrap.shorten(f"{text}: {names}", _WIDTH - 2, placeholder=" ..."))
+            say("  " + textwrap.shorten(f"{text}: {names}", _WIDTH - 2, placeholder=" ..."))
     extent = spans.union(*(clock.extent for clock in groups))
     if len(groups) > 1:
         hint = "" if all_signals else " --all-signals lists every signal."
-        _say(f"Covers {spans.describe(extent) or 'no stated time'}.{hint}")
+        _paragraph(f"Covers {spans.describe(extent) or 'no stated time'}.{hint}")
     faults = dict.fromkeys(signal.fault for signal in log.signals if signal.fault)
     for note in (*log.notes, *list(faults)[:3]):
-        _say(note)
+        _paragraph(note)
     if log.stack:
         airborne = flights(log).clip(extent[0, 0], extent[-1, 1]) if len(extent) else spans.NEVER
         for number, span in enumerate(airborne, 1):
             label = "Airborne" if log.flight else f"Flight {number}"
-            _say(f"{label}: {spans.describe(span[None])}")
+            _paragraph(f"{label}: {spans.describe(span[None])}")
         if not len(airborne):
-            _say("No flight.")
+            _paragraph("No flight.")
 
 
 def _names(clock: Clock, numbered: bool) -> tuple[str, str]:
@@ -124,24 +125,27 @@ def _try(
     strict: bool = False,
 ) -> None:
     """Print the verdict of learning. Only a choice that the user made can be a usage error."""
-    click.secho(f"\n{title}", bold=True)
+    click.echo()
+    say(title, bold=True)
     try:
         dataset = assemble(files, selection)
     except InadequateData as refusal:
-        _say(f"Cannot support learning: {refusal}")
+        _paragraph(f"Cannot support learning: {refusal}")
         return
     except InputError as error:
         if strict:
             raise
-        _say(f"No verdict yet: {error}")
+        _paragraph(f"No verdict yet: {error}")
         return
     signals = (dataset.commands, dataset.measurements)
-    roles = " → ".join(", ".join(channel.name for channel in role) for role in signals)
-    _say(f"{roles}: {dataset.samples * dataset.dt:.1f} s usable at {1 / dataset.dt:.4g} Hz")
+    roles = " to ".join(", ".join(channel.name for channel in role) for role in signals)
+    _paragraph(
+        f"From {roles}: {dataset.samples * dataset.dt:.1f} s usable at {1 / dataset.dt:.4g} Hz"
+    )
     for note in dataset.notes:
-        _say(note)
+        _paragraph(note)
     windows = best_windows(dataset)
-    _say(f"Best windows: {spans.describe(windows) or 'none, as nothing moves'}")
+    _paragraph(f"Best windows: {spans.describe(windows) or 'none, as nothing moves'}")
     supported, verdict = _verdict(dataset)
     partial = 0 < spans.duration(windows) < 0.8 * dataset.samples * dataset.dt
     if not supported and partial and not selection.windows and len(dataset.overview) == 1:
@@ -149,7 +153,7 @@ def _try(
         supported, second = _verdict(assemble(files, narrowed))
         if supported:
             selection, verdict = narrowed, f"{second} Only the best windows do."
-    _say(verdict)
+    _paragraph(verdict)
     if supported:
         _suggest(logs, selection)
 
@@ -168,4 +172,4 @@ def _verdict(dataset: Dataset) -> tuple[bool, str]:
 def _suggest(logs: Sequence[Path], selection: Selection) -> None:
     paths = [f"./{path}" if str(path).startswith("-") else str(path) for path in logs]
     output = f"{selection.axis or 'controller'}.json"
-    click.echo("  " + shlex.join(["pynmr", "learn", *paths, *flags(selection), "-o", output]))
+    say("  " + shlex.join(["pynmr", "learn", *paths, *flags(selection), "-o", output]))

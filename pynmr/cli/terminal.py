@@ -47,8 +47,10 @@ def print_json(assessment: Assessment, output: Path | None, report: Path | None)
     click.echo(json.dumps(to_plain(document), indent=2, allow_nan=False))
 
 
-def say(text: str, err: bool = False) -> None:
-    click.echo(_printable(text), err=err)
+def say(text: str, err: bool = False, bold: bool = False) -> None:
+    """Print one line that may hold users' names."""
+    line = _printable(text)
+    click.echo(click.style(line, bold=True) if bold else line, err=err)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from pynmr.cli.terminal import say
 from pynmr.controller.controller import Controller
 from pynmr.generation.names import name_from_stem
 from pynmr.verification import verify
@@ -55,7 +56,8 @@ def command(
         result = verify(
             controller, folder, name=code.name, target=target, cflags=cflags, compiler=compiler
         )
-        click.echo(str(result))
+        for line in str(result).splitlines():
+            say(line)
         passed &= result.passed
     if not passed:
         sys.exit(1)

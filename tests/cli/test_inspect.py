@@ -75,6 +75,14 @@ def test_without_roles_or_time_it_says_what_to_give(tmp_path):
     assert "COMMAND" in suggested(result)[0]
 
 
+def test_names_survive_a_terminal_that_cannot_encode_them(tmp_path):
+    path = tmp_path / "試.csv"
+    path.write_text("time,δ,θ\n" + "".join(f"{k / 100},0,{k % 7}\n" for k in range(300)), "utf-8")
+    result = CliRunner(charset="cp1252").invoke(main, ["inspect", str(path)])
+    assert result.exit_code == 0
+    assert "Cannot support learning: ? is constant" in result.stdout
+
+
 def test_bad_input_exits_with_2(tmp_path):
     path = write_table(tmp_path / "rig.csv", "time,a,b", FLIGHT.time[:50], FLIGHT.y[:50, :2])
     assert run("inspect", tmp_path / "absent.csv").exit_code == 2
