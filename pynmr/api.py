@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pynmr.assessment.evidence import Evidence
 from pynmr.assessment.verdict import Assessment, refusal
 from pynmr.controller.controller import Controller
-from pynmr.errors import InadequateData, InputError
+from pynmr.errors import InadequateData
 from pynmr.learning.settings import Method, Settings
 from pynmr.logs.arrays import Arrays, Labels, dataset_from_arrays
 from pynmr.logs.load import load_dataset
-from pynmr.logs.selection import Name, Selection
+from pynmr.logs.selection import Name, Selection, pairs
 from pynmr.pipeline import Progress, learn_dataset
 
 CommandBetween = Literal["held", "smooth"]
@@ -49,8 +48,8 @@ def learn(
     """Learn the law u = −K̂_z z that minimises Σ yᵀQ y + uᵀR u from samples of u and y.
 
     `u`, `y` and `setpoint` are indexed [sample] or [sample, channel], `dt` seconds apart. Lists
-    of such arrays are separate stretches. Row k holds y sampled at t_k and the u applied from
-    t_k on. `commands` and `measurements` name the channels. The other arguments are the flags
+    of such arrays are separate stretches. A row's y is measured at the moment when its u starts
+    to act. `commands` and `measurements` name the channels. The other arguments are the flags
     of `pynmr learn`, and whatever is None is chosen from the data. `progress` is called with
     the name of each stage.
 
@@ -118,12 +117,12 @@ def learn_log(
         setpoint=_several(setpoint),
         axis=axis,
         stack=stack,
-        windows=_pairs(windows, "windows"),
+        windows=pairs(windows, "windows"),
         flights=_several(flights),
         dt=dt,
         rate=rate,
         command_between=command_between,
-        limits=_pairs(() if limits is None else limits, "limits"),
+        limits=pairs(limits, "limits"),
         time=time,
         time_unit=time_unit,
         decimal=decimal,
@@ -148,10 +147,3 @@ def learn_selection(
 
 def _several(one_or_more: Any) -> tuple[Any, ...]:
     return tuple(one_or_more) if isinstance(one_or_more, list | tuple) else (one_or_more,)
-
-
-def _pairs(given: ArrayLike, name: str) -> tuple[tuple[float, float], ...]:
-    try:
-        return tuple((low, high) for low, high in np.array(given, float).reshape(-1, 2).tolist())
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a pair of numbers or a list of pairs.") from None

@@ -31,12 +31,9 @@ def firmest_leak(law: Law, plant: System) -> float:
     """
     slowest = min(abs(1 - pole) for pole in law.filter.sections)
     hz = np.geomspace(slowest / 1000, 0.499, 400) / plant.dt
-    commands, outputs = law.measurement_gain.shape
-    gains = law.gain.reshape(commands, -1, law.filter.order)
-    filtered = np.moveaxis(gains @ law.filter.response(hz, plant.dt), -1, 0)
-    around_plant = (filtered[:, :, :outputs] + law.measurement_gain) @ plant.response(hz)
-    identity = np.eye(commands)
-    difference = identity + filtered[:, :, outputs:] + around_plant
+    denominator, numerator = law.fraction(hz, plant.dt)
+    around_plant = numerator @ plant.response(hz)
+    identity, difference = np.eye(plant.inputs), denominator + around_plant
 
     def figures(leak: float) -> tuple[float, float]:
         complementary = np.linalg.solve(difference + leak * identity, around_plant)

@@ -15,8 +15,8 @@ from pynmr.errors import InputError
 from pynmr.generation.c_code import render
 from pynmr.generation.output import write_generated
 from pynmr.generation.templates import fill
+from pynmr.logs.selection import AXES
 
-_AXES = ("roll", "pitch", "yaw")
 _RADIANS_PER_SECOND = {"rad/s": 1.0, "mrad/s": 1e-3, "deg/s": math.pi / 180}
 _PERIOD_TOLERANCE = 1e-3  # relative; a log's clock is no better
 
@@ -133,7 +133,7 @@ def _adapt(controller: Controller, firmware: str) -> _Axis:
             f"{measurement.name}. Learn it from the firmware's own log variables, signs unchanged."
         )
     scale = _RADIANS_PER_SECOND[target.rate_unit] / _RADIANS_PER_SECOND[measurement.unit]
-    index = _AXES.index(name)
+    index = AXES.index(name)
     return _Axis(
         name=name,
         prefix=f"pynmr_{name}",
@@ -150,7 +150,7 @@ def _check_origin(controller: Controller, firmware: str) -> str:
     """The controller's axis, if it is a rate loop of this firmware."""
     signals = controller.commands + controller.measurements
     subject = f"The controller for {', '.join(each.name for each in controller.measurements)}"
-    if controller.stack is None or controller.axis not in _AXES:
+    if controller.stack is None or controller.axis not in AXES:
         raise InputError(
             f"{subject} does not say which flight stack and axis its units and signs belong to. "
             f"Learn it with --axis from a log of {firmware}, adding --stack {firmware} for a table."
@@ -167,7 +167,7 @@ def _check_origin(controller: Controller, firmware: str) -> str:
         )
     for signal in signals:
         for names in _FIRMWARES[firmware].variables:
-            axis = dict(zip(names, _AXES, strict=True)).get(signal.name.lower(), controller.axis)
+            axis = dict(zip(names, AXES, strict=True)).get(signal.name.lower(), controller.axis)
             if axis != controller.axis:
                 raise InputError(
                     f"{subject} is marked as {controller.axis}, but {signal.name} belongs to "

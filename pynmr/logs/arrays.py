@@ -14,7 +14,7 @@ from pynmr.errors import InputError
 from pynmr.linear import Array
 from pynmr.logs.assemble import assemble
 from pynmr.logs.log import Log, Signal
-from pynmr.logs.selection import Selection
+from pynmr.logs.selection import Selection, pairs
 
 Arrays = ArrayLike | Sequence[ArrayLike]
 Labels = Sequence[str | Channel] | str | None
@@ -53,7 +53,7 @@ def dataset_from_arrays(
         dt=_number("dt", dt),
         rate=None if rate is None else _number("rate", rate),
         command_between=command_between,
-        limits=_limits(limits),
+        limits=pairs(limits, "limits"),
     )
     logs = []
     for index, length in enumerate(lengths["u"]):
@@ -106,11 +106,3 @@ def _number(name: str, value: float) -> float:
         return float(value)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a number, not {value!r}.") from error
-
-
-def _limits(limits: ArrayLike | None) -> tuple[tuple[float, float], ...]:
-    try:
-        pairs = np.asarray(() if limits is None else limits, dtype=float).reshape(-1, 2)
-    except (TypeError, ValueError) as error:
-        raise InputError("limits must be (low, high), or one such pair per command.") from error
-    return tuple((low, high) for low, high in pairs.tolist())

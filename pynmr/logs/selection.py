@@ -6,6 +6,9 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from pynmr.dataset import MAX_CHANNELS
 from pynmr.errors import InputError
 
@@ -64,3 +67,12 @@ class Selection:
                 )
         if self.stack and not self.axis:
             raise InputError("--stack declares the conventions of a rate loop: add --axis.")
+
+
+def pairs(given: ArrayLike | None, name: str) -> tuple[tuple[float, float], ...]:
+    """None, one pair of numbers or a list of pairs, as `Selection` takes them."""
+    try:
+        rows = np.array(() if given is None else given, float).reshape(-1, 2)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a pair of numbers or a list of pairs.") from None
+    return tuple((low, high) for low, high in rows.tolist())

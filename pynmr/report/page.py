@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import jinja2
 from threadpoolctl import threadpool_limits
 
+from pynmr.assessment.choices import duration
 from pynmr.assessment.evidence import Evidence
 from pynmr.assessment.responses import predict
 from pynmr.assessment.verdict import Assessment, Refusal
@@ -76,4 +77,4 @@ def _quantity(value: float | None, unit: str = "", absent: str = "none") -> str:
 
 
 def _duration(seconds: float, absent: str = "none") -> str:
-    return _quantity(1000 * seconds, " ms") if seconds < 1 else _quantity(seconds, " s", absent)
+    return duration(seconds) if math.isfinite(seconds) else absent

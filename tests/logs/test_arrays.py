@@ -41,7 +41,7 @@ def test_a_nan_splits_a_segment():
         ({"dt": 0}, "dt"),
         ({"dt": None}, "dt must be a number"),
         ({"limits": (1, -1)}, "LOW below HIGH"),
-        ({"limits": 3}, "low, high"),
+        ({"limits": 3}, "a pair of numbers"),
         ({"commands": ["a"]}, "2 channels but 1 names"),
         ({"axis": "up"}, "roll, pitch, yaw"),
     ],
