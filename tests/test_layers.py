@@ -11,14 +11,21 @@ STAGES = ["logs", "learning", "assessment", "paper", "controller", "generation",
 LAYERS = [*SHARED, *STAGES, "pipeline", "api", "report", "cli", "__init__", "__main__"]
 
 
+def imported(path):
+    """The parts of pynmr that a file imports, in any form of the statement."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for package, *rest in (f"{prefix}{alias.name}".split(".") for alias in node.names):
+                if package == "pynmr":
+                    yield rest[0] if rest and rest[0] in LAYERS else "__init__"
+
+
 def test_no_module_imports_from_a_later_layer():
     backwards = []
     for path in PACKAGE.rglob("*.py"):
         own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            internal = isinstance(node, ast.ImportFrom) and node.module.startswith("pynmr.")
-            if internal and LAYERS.index(node.module.split(".")[1]) > own:
-                backwards.append(f"{path.name} imports {node.module}")
+        backwards += [(path.name, part) for part in imported(path) if LAYERS.index(part) > own]
     assert not backwards
 
 
