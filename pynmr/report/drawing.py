@@ -102,7 +102,7 @@ def heading(figure: Figure, text: str) -> None:
     _grow(figure, above=_LINE)
     top = 1 - 0.04 / figure.get_figheight()
     figure.suptitle(
-        short(text, _LETTERS - 4), x=_LEFT / _WIDTH, y=top, ha="left", size=10, weight=700
+        short(text, _LETTERS - 4), x=_LEFT / _WIDTH, y=top, ha="left", size=10, weight="bold"
     )
 
 
