@@ -93,10 +93,11 @@ def main(work):
         found = baseline_cost(multirotor, form, work)
         row(label, found.instructions, found.ram_bytes)
 
-    heading("The multirotor's, -O2", *columns)
+    heading("The multirotor on other builds, -O2", *columns)
     for target, core in CORES.items():
         for compiler in ("arm-none-eabi-gcc", "zig")[not core.is_arm :]:
-            cost_row(f"{target}, {compiler}", cost(multirotor, work, target, compiler))
+            if (target, compiler) != ("cortex-m4f", "arm-none-eabi-gcc"):
+                cost_row(f"{target}, {compiler}", cost(multirotor, work, target, compiler))
 
     rates = (100, 500, 1000, 8000)
     heading("float32 error (in the last tenth)", *(f"{hz:,} Hz" for hz in rates))

@@ -60,9 +60,7 @@ def _numbers(kind: type, example: str) -> Callable[[Any, Any, str | None], list[
 @click.option(
     "--no-integral", "integral", flag_value=False, default=True, help="No integral action."
 )
-@click.option(
-    "--order", type=int, metavar="N", help="The plant's states, without delay or integral action."
-)
+@click.option("--order", type=int, metavar="N", help="How many states the plant has, delay aside.")
 @click.option("--delay", type=float, metavar="SECONDS", help="The plant's dead time.")
 @click.option(
     "--filter-poles",

@@ -56,7 +56,7 @@ _OPTIONS = (
         "--rate",
         type=float,
         metavar="HZ",
-        help="The firmware loop's rate.  [default: as a flight log states it, else the log's]",
+        help="The firmware loop's rate.  [default: a flight log's setting, or the rows' rate]",
     ),
     _pairs(
         "--limit",

@@ -38,6 +38,6 @@ class _Commands(click.Group):
 def main() -> None:
     """Learn a controller from a log, generate C for it, and verify that C.
 
-    Exit status: 0 done, 1 verification failed, 2 bad usage or unreadable input, 3 the data
-    cannot support a safe controller.
+    The exit status is 1 if the C differs from its reference, 2 for a bad argument or file, and
+    3 if the log is refused.
     """
