@@ -10,14 +10,11 @@ from pynmr.dataset import Channel
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.law import Law
 from pynmr.linear import System
+from pynmr.paper import f16 as paper_f16
 
 # A multirotor's rate behind its motors and its gyro filter, and the paper's F-16.
 MULTIROTOR = [[-0.5, 120, 0], [0, -30, 0], [250, 0, -250]], [[0], [30], [0]], [[0, 0, 1]]
-F16 = (
-    [[-1.01887, 0.90506, -0.00215], [0.82225, -1.07741, -0.17555], [0, 0, -20.2]],
-    [[0], [0], [20.2]],
-    [[0, 57.2958, 0]],
-)
+F16 = paper_f16.A, paper_f16.B, paper_f16.C
 
 
 def sampled(plant, dt, delay=0):
