@@ -96,6 +96,15 @@ class Controller:
         return _state_space(self.model.without_delay(), inputs, "y")
 
 
+def check_controller(given: object) -> None:
+    """For public functions, which are easily handed the file's path instead."""
+    if not isinstance(given, Controller):
+        raise InputError(
+            f"Expected a Controller, not a {type(given).__name__}. To read one from its file, "
+            "use Controller.load(path)."
+        )
+
+
 def _read_only_arrays(owner: Any) -> dict[str, Any]:
     arrays = {}
     for member in fields(owner):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from pynmr.controller.controller import Controller
+from pynmr.controller.controller import Controller, check_controller
 from pynmr.controller.realisation import Precision
 from pynmr.generation.context import template_context
 from pynmr.generation.names import check_name
@@ -17,6 +17,7 @@ def render(
     controller: Controller, name: str = "ctl", precision: Precision = "float32"
 ) -> dict[str, str]:
     """The text of each generated file, by its name."""
+    check_controller(controller)
     check_name(name)
     context = template_context(controller, name, precision)
     return {

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pynmr.controller.controller import Controller
+from pynmr.controller.controller import Controller, check_controller
 from pynmr.errors import InputError
 from pynmr.generation.c_code import render
 from pynmr.generation.output import write_generated
@@ -95,11 +95,12 @@ def generate_firmware(
     """
     if firmware not in _FIRMWARES:
         raise InputError(f"There is no adapter for {firmware!r}. Use {' or '.join(_FIRMWARES)}.")
-    if not controllers:
-        raise InputError("Give at least one controller: one for each axis to fly.")
+    if isinstance(controllers, Controller) or not controllers:
+        raise InputError("Give a list of at least one controller: one for each axis to fly.")
     axes: list[_Axis] = []
     files: dict[str, str] = {}
     for controller in controllers:
+        check_controller(controller)
         axis = _adapt(controller, firmware)
         if any(axis.name == other.name for other in axes):
             raise InputError(f"Two controllers are for {axis.name}. Give one for each axis.")

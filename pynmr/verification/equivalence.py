@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pynmr.controller.controller import Controller
+from pynmr.controller.controller import Controller, check_controller
 from pynmr.controller.realisation import Precision
 from pynmr.controller.reference import Status
 from pynmr.errors import InputError
@@ -45,6 +45,7 @@ def verify(
     is a second build, which may differ by 1e-4 of the command's range (1e-10 in float64).
     `compiler` is "zig", or a command that takes gcc's flags.
     """
+    check_controller(controller)
     found = find_code(controller, Path(folder), name)
     toolchain, flags = find_toolchain(target, compiler), split_words(cflags, "The compiler's flags")
     if any(flag.startswith("-fsanitize=") and flag != "-fsanitize=undefined" for flag in flags):

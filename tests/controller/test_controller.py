@@ -3,6 +3,7 @@ from dataclasses import FrozenInstanceError, replace
 import numpy as np
 import pytest
 
+import pynmr
 from tests.controller import designs
 
 
@@ -32,3 +33,16 @@ def test_python_control_closes_the_same_loop_as_the_reference():
         x = plant.A @ x + plant.B @ reference.step(1.0, flown[-1])
     assert flown[-1] == pytest.approx(1, abs=0.02)
     np.testing.assert_allclose(predicted, flown, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        pynmr.generate,
+        pynmr.verify,
+        lambda path, folder: pynmr.generate_firmware([path], folder, "ardupilot"),
+    ],
+)
+def test_a_path_in_place_of_a_controller_gets_the_remedy(call, tmp_path):
+    with pytest.raises(pynmr.InputError, match=r"Controller\.load"):
+        call("pitch.json", tmp_path)
