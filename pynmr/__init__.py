@@ -50,6 +50,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("paper", "report"):
+        return importlib.import_module(f"pynmr.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'pynmr' has no attribute {name!r}")
     return getattr(importlib.import_module(f"pynmr.{_HOMES[name]}"), name)

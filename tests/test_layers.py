@@ -1,6 +1,8 @@
 """Imports follow the flow of the data."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pynmr
@@ -34,3 +36,8 @@ def test_every_public_name_exists_and_is_in_the_manual():
     for name in pynmr.__all__:
         assert getattr(pynmr, name).__doc__
         assert f"`{name}" in manual
+
+
+def test_the_public_subpackages_need_no_import_of_their_own():
+    code = "import pynmr; pynmr.report.write_report, pynmr.paper.realize"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
