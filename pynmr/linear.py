@@ -77,10 +77,15 @@ class System:
 
     def step_response(self, samples: int) -> Array:
         """The response to a unit step on each input, indexed [sample, output, input]."""
-        states, power = self.b[None], self.a
-        while len(states) < samples:
-            states, power = np.concatenate([states, power @ states]), power @ power
-        pulses = [np.zeros((self.delay, *self.d.shape)), self.d[None], self.c @ states]
+        # c aʲ⁺ᵏ b from about √samples values of each of c aʲ and aᵏ b.
+        columns, power = self.b[None], self.a
+        while len(columns) ** 2 < samples:
+            columns, power = np.concatenate([columns, power @ columns]), power @ power
+        rows = [self.c]
+        while len(rows) * len(columns) < samples:
+            rows.append(rows[-1] @ power)
+        later = np.einsum("jpn,knm->jkpm", rows, columns, optimize=True).reshape(-1, *self.d.shape)
+        pulses = [np.zeros((self.delay, *self.d.shape)), self.d[None], later]
         return np.cumsum(np.concatenate(pulses)[:samples], axis=0)
 
 

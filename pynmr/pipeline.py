@@ -22,6 +22,7 @@ from pynmr.errors import InadequateData
 from pynmr.learning import screening
 from pynmr.learning.estimate import estimate_plant
 from pynmr.learning.flown import flown_step_response, rise_time
+from pynmr.learning.glitches import without_glitches
 from pynmr.learning.law import Law
 from pynmr.learning.loops import Bench
 from pynmr.learning.measured import measure_response
@@ -46,7 +47,8 @@ def learn_dataset(
     learning = _Learning(dataset, settings, progress or (lambda _: None))
     try:
         # The matrices are small: threads only slow them down, and change the last digits.
-        with threadpool_limits(1):
+        # Overflow in a hopeless candidate is expected, and every result is checked.
+        with threadpool_limits(1), np.errstate(all="ignore"):
             return learning.run()
     except InadequateData as problem:
         raise refusal(problem, learning.assessment) from None
@@ -68,8 +70,10 @@ class _Learning:
 
     def _measure(self) -> None:
         self.progress("Measuring the frequency response")
-        dataset = self.dataset
-        screening.check_signals(dataset)
+        screening.check_signals(self.dataset)
+        self.dataset = dataset = without_glitches(self.dataset)
+        self._show(dataset=dataset)
+        screening.check_clipping(dataset)
         self.scaling = Scaling.of(dataset)
         self.record = Record.of(dataset, self.scaling).longer_than(screening.SHORTEST_RUN)
         screening.check_commands(self.record, dataset)
@@ -79,7 +83,7 @@ class _Learning:
         self.flown_step = flown_step_response(self.record, self.measured)
         self._show(flown_step=self.flown_step)
         self._state(band_hz=self.measured.band_hz)
-        self._check(findings.excitation(self.measured, dataset))
+        self._check(findings.excitation(self.measured, dataset), findings.limits(dataset))
 
     def _estimate(self) -> None:
         dataset, settings, scaling, measured = (
@@ -89,6 +93,7 @@ class _Learning:
             self.measured,
         )
         estimate = estimate_plant(self.record, measured, settings, dataset.loop_dt, self.progress)
+        settings.check_delay(estimate.delay, dataset.loop_dt)
         exact = None
         if settings.method == "paper":
             across_band = np.geomspace(*measured.band_hz, estimate.plant.order + 2)[1:-1]
@@ -107,7 +112,7 @@ class _Learning:
         if exact or estimate.exact:  # on such a log, the measured response is the one that errs
             self._check(findings.exact_fit())
         else:
-            self._check(findings.fit(estimate.held_out_fit, self.bench))
+            self._check(findings.fit(estimate.held_out_fit, self.bench, measured, dataset))
 
     def _design(self) -> Design:
         self.progress("Running value iteration")
@@ -136,7 +141,8 @@ class _Learning:
         made = choices.of_design(design, scaling, bench.dt, settings)
         self._state(choices=(*self.assessment.choices, *made))
         self._check(findings.convergence(design.convergence))
-        self._check(findings.stability(design.law, self.estimate.plants, settings))
+        seconds = self.dataset.samples * self.dataset.dt
+        self._check(findings.stability(design.law, self.estimate.plants, loops, seconds, settings))
 
         each = [margins(bench.hz, gains) for gains in loops.gains]
         nominal, worst = each[0], worst_of(each)

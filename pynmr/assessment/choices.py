@@ -58,7 +58,7 @@ def of_design(design: Design, scaling: Scaling, dt: float, settings: Settings) -
 
     reason = "best disturbance rejection within the margin, the noise and the band"
     if settings.weighted:
-        reason = "given"
+        reason = "the paper's default" if settings.q is settings.r is None else "given"
     elif settings.bandwidth:
         reason = f"best disturbance rejection with the crossover at {settings.bandwidth:g} Hz"
     q, r = listed(design.q, scaling.measurement), listed(design.r, scaling.command)

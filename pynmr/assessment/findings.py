@@ -14,18 +14,19 @@ from pynmr.assessment.verdict import Assessment, Finding, Margins
 from pynmr.dataset import Dataset
 from pynmr.learning.convergence import Convergence
 from pynmr.learning.law import Law
-from pynmr.learning.loops import Bench, Loops, crossovers, singular_range
+from pynmr.learning.loops import Bench, Loops, crossovers
 from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.screening import EXCITE
 from pynmr.learning.settings import Settings
 from pynmr.learning.spectrum import power
 from pynmr.learning.targets import Targets
-from pynmr.learning.tuning import measured_distance, roll_off_excess
+from pynmr.learning.tuning import bandwidth_miss, measured_distance, roll_off_excess
 from pynmr.linear import System, spectral_radius
 
 _POOR_FIT, _FAIR_FIT = 0.4, 0.7
 _LARGEST_MISMATCH = 0.4
-_BANDS_WITHOUT_VALIDATION = 10
+_BANDS_WITHOUT_VALIDATION, _SAMPLES_WITHOUT_VALIDATION = 10, 500
+_LONG_DELAY = 150  # samples; eigenvalues then take too long to find for every plant
 _SLACK = 1.002  # rounding, between the search's figures and the verdict's
 
 
@@ -61,7 +62,22 @@ def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
     )
 
 
-def fit(held_out: float | None, bench: Bench) -> Check:
+def limits(dataset: Dataset) -> Check | None:
+    if not dataset.limits:
+        return None
+    u, (low, high) = np.concatenate([s.u for s in dataset.segments]), np.array(dataset.limits).T
+    slack = 1e-3 * u.std(axis=0)
+    beyond = ((u < low - slack) | (u > high + slack)).any(axis=1).mean()
+    text = (
+        f"{beyond:.0%} of the logged commands lie outside the limits. Check their units; if the "
+        "actuator cut them off, the plant's gain is higher than learned: log what it applied."
+    )
+    return _warning("limits", text) if beyond > 0.01 else None
+
+
+def fit(
+    held_out: float | None, bench: Bench, measured: MeasuredResponse, dataset: Dataset
+) -> Check:
     """`held_out` includes the scatter of the measured response; the mismatch does not."""
     size = power(bench.measured)  # each output is judged alone, and the worst counts
     apart, scatter = power(bench.measured - bench.learned_at_measured), power(bench.measured_error)
@@ -69,7 +85,9 @@ def fit(held_out: float | None, bench: Bench) -> Check:
     excess = np.minimum((apart - scatter) / size, 2)
     mismatch = math.sqrt(((weight * excess).sum(axis=0) / (weight.sum(axis=0) + 1)).max(initial=0))
     text = f"The model is {mismatch:.0%} from the measured response, beyond its scatter, and "
-    if held_out is None and len(size) < _BANDS_WITHOUT_VALIDATION:
+    # A few steps cannot be halved, but in open loop they can still show the plant well.
+    doubtful = measured.feedback or dataset.samples < _SAMPLES_WITHOUT_VALIDATION
+    if held_out is None and doubtful and len(size) < _BANDS_WITHOUT_VALIDATION:
         text = "The log is too short or too weakly excited to check a model on held-out data."
         return failed("fit", text, f"Record for longer. {EXCITE}")
     if held_out is None:
@@ -104,16 +122,31 @@ def describe(margins: Margins, several: bool, absent: str = "unlimited") -> str:
     return f"Ms {peak:.2f}, {kind} {gain}, phase {phase}, delay {delay}{crossover}"
 
 
-def stability(law: Law, plants: tuple[System, ...], settings: Settings) -> Check | None:
-    """By eigenvalues, so that the verdict does not rest on a grid of frequencies."""
-    unstable = [spectral_radius(law.close(plant).a) >= 1 for plant in plants]
+def stability(
+    law: Law, plants: tuple[System, ...], loops: Loops, seconds: float, settings: Settings
+) -> Check | None:
+    """By eigenvalues, so that the verdict does not rest on a grid of frequencies.
+
+    `seconds` is the log's length.
+    """
+    radii = np.array(
+        [
+            0
+            if index and stable and plant.delay > _LONG_DELAY
+            else spectral_radius(law.close(plant).a)
+            for index, (plant, stable) in enumerate(zip(plants, loops.stable, strict=True))
+        ]
+    )
+    unstable = radii >= 1
     if not any(unstable):
         return None
     where = "the learned plant"
     if not unstable[0]:
         where = f"{sum(unstable)} of the {len(plants)} plants that the log allows"
     text = f"The loop is unstable on {where}."
-    if math.isinf(settings.max_sensitivity) and not unstable[0] and np.mean(unstable) < 0.1:
+    # A drift too slow for the log to show says little, and no margin was asked for.
+    evident = radii >= 1 + plants[0].dt / seconds
+    if math.isinf(settings.max_sensitivity) and not unstable[0] and evident.mean() < 0.1:
         return _warning("stability", text)
     return failed("stability", text, _ease(settings))
 
@@ -166,22 +199,25 @@ def coverage(
         return failed("coverage", text, remedy) if required else _warning("coverage", text)
 
     crossings = crossovers(bench.hz, loops.gains[0])
-    if settings.bandwidth:
-        level = np.log(singular_range(loops.gains[0])[1])
-        if abs(np.interp(math.log(settings.bandwidth), np.log(bench.hz), level)) > 0.05:
-            text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
-            return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
+    if settings.bandwidth and abs(bandwidth_miss(bench, loops, settings.bandwidth)) > 0.05:
+        text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
+        return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
     longer = "Record a longer log, with slower and stronger excitation."
-    # A loop that acts only below the band rests wholly on the plant's gain at DC.
-    weak = singular_range(loops.gains[0])[1][bench.hz >= low].max() < 1
-    acts = not settings.weighted or (required and len(crossings))
-    if weak and acts and not (targets.holds and measured.informative[0]):
-        text = f"A safe loop could act only below {low:.3g} Hz, where the log shows nothing."
-        return failed("coverage", text, longer)
-    if len(crossings) and crossings[-1] < low:
+    crossover = max(crossings, default=0)
+    if crossover < low / 2 and (not settings.weighted or (required and crossover)):
+        # Such a loop rests wholly on the plant's gain at DC.
+        known = targets.holds and measured.informative[0] and not 0 < crossover < low / 100
+        if not known:
+            text = f"The loop would act only below {low:.3g} Hz, where the log shows nothing."
+            if settings.bandwidth:
+                longer = f"Ask for a higher --bandwidth. Or: {longer}"
+            elif settings.max_sensitivity < Settings.max_sensitivity:
+                longer = f"Allow a higher --max-sensitivity. Or: {longer}"
+            return failed("coverage", text, longer)
+    if 0 < crossover < low:
         return _warning(
             "coverage",
-            f"The loop crosses over at {crossings[-1]:.3g} Hz, below the {low:.3g} Hz from which "
+            f"The loop crosses over at {crossover:.3g} Hz, below the {low:.3g} Hz from which "
             f"the log shows the plant. {longer}",
         )
     return None
@@ -242,17 +278,19 @@ def response(assessment: Assessment) -> Check | None:
 
 def rounding(feedback: System, plants: tuple[System, ...], law: Law) -> Check:
     """`feedback` is C in u = −C y, with the coefficients that float32 code holds."""
-    for plant in plants:
+    for plant in plants[: 1 if plants[0].delay > _LONG_DELAY else None]:
         loop = feedback.after(plant.without_delay())
         if spectral_radius(loop.a - loop.b @ loop.c) >= 1 > spectral_radius(law.close(plant).a):
             text = "With its coefficients rounded to float32, the controller is not stable."
             return failed("float32", text, "Choose a lower --rate, --order or faster poles.")
-    return _ok("float32", "Rounding the coefficients to float32 leaves those loops stable.")
+    return _ok("float32", "Rounding the coefficients to float32 leaves the loop stable.")
 
 
 def _ease(settings: Settings) -> str:
     if settings.bandwidth:
-        return "Ask for a lower --bandwidth, or leave it out."
+        return "Leave out --bandwidth to see what the log supports."
     if settings.weighted or settings.poles:
         return "Change the weights or filter poles, leave them to pynmr, or record a better log."
+    if settings.order or settings.delay is not None:
+        return "Leave out --order and --delay, or record a longer log with stronger excitation."
     return "Record a longer log with stronger excitation, to narrow the uncertainty."

@@ -24,6 +24,8 @@ from pynmr.learning.structure import Known, Selected, select_structure
 from pynmr.learning.uncertainty import draw_plants, held_out_fit
 from pynmr.linear import Array, System
 
+_HIDDEN_DELAY = {True: 0.4, False: 0.9}  # of a row, with the setpoint as instrument and without
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -74,8 +76,19 @@ def estimate_plant(
     progress("Estimating the uncertainty")
     curve = _nearer_curve(selected.best.plant(record.dt), logged, measured, settings)
     if curve:
-        return _from_curve(curve, selected, logged, measured, settings, loop_dt)
-    return _from_regression(selected, measured, settings, loop_dt)
+        estimate = _from_curve(curve, selected, logged, measured, settings, loop_dt)
+    else:
+        estimate = _from_regression(selected, measured, settings, loop_dt)
+    if measured.feedback and settings.delay is None:
+        # What a loop does between the rows is aliased into them, and shortens the fitted delay.
+        # Rows that were taken for held commands may be such points too.
+        between_rows = max(logged.dt - min(logged.hold, loop_dt), 0)
+        unseen = between_rows * _HIDDEN_DELAY[measured.instrument == "setpoint"]
+        unseen += max(logged.hold - loop_dt, 0) / 2
+        if samples := round(unseen / loop_dt):
+            later = replace(estimate.plant, delay=estimate.plant.delay + samples)
+            estimate = replace(estimate, rivals=(*estimate.rivals, later))
+    return estimate
 
 
 def _nearer_curve(

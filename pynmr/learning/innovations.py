@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
@@ -12,6 +14,32 @@ from pynmr.linear import Array
 
 def innovations(record: Record) -> list[Array]:
     """What the past of all signals cannot predict of y, for each run."""
+    surprises = _unpredicted(record)
+    lag = _late_response(record, surprises)
+    if not lag:
+        return surprises
+    # A dead time outlasts the filter's memory. Left in, the response would pass for noise.
+    runs = (
+        replace(run, u=np.vstack([run.u, np.pad(run.u, ((0, 0), (lag, 0)), "edge")[:, :-lag]]))
+        for run in record.runs
+    )
+    return _unpredicted(replace(record, runs=tuple(runs)))
+
+
+def _late_response(record: Record, surprises: list[Array]) -> int:
+    """A little less than the lag at which the commands still show in `surprises`, or 0."""
+    run, error = max(zip(record.runs, surprises, strict=True), key=lambda pair: len(pair[0]))
+    changes, error = np.diff(run.u[:, :60_000]), error[:, 1:60_000]
+    samples = error.shape[1]
+    lines = [scipy.fft.rfft(rows, 2 * samples) for rows in (error, changes)]
+    match = scipy.fft.irfft(lines[0][:, None] * lines[1].conj())[..., : min(samples // 8, 600)]
+    size = np.outer(np.linalg.norm(error, axis=1), np.linalg.norm(changes, axis=1)) + 1e-300
+    strength = np.abs(match / size[..., None]).max(axis=(0, 1))
+    lag = int(np.argmax(strength > 0.7 * strength.max()))
+    return lag - 8 if lag > 12 and strength.max() > max(8 / np.sqrt(samples), 0.1) else 0
+
+
+def _unpredicted(record: Record) -> list[Array]:
     sample = record.liveliest(30_000)
     signals = record.inputs + record.outputs
     shortest = min(map(len, sample.runs))

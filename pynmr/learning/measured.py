@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from pynmr.learning.causality import leading_share
 from pynmr.learning.innovations import innovations
 from pynmr.learning.record import Record
 from pynmr.learning.spectrum import Spectrum, explained, power, with_slope
@@ -15,6 +16,7 @@ from pynmr.linear import Array, ComplexArray, System
 _INFORMATIVE_ERROR = 0.25  # relative standard error
 _ALIASED = 0.35  # of the rate; above it, points on a faster signal mix two frequencies
 _FEWEST_BANDS = 4
+_LEAST_LEAD = 0.5  # hovers reach 0.4, and excited flights 0.7 or more
 _LEAST_SHARE = 0.25  # of a command's power that must come from outside the loop
 
 
@@ -98,7 +100,7 @@ class _Bands:
         self, record: Record, spectrum: Spectrum, width: int, feedback: bool | None = None
     ) -> None:
         inputs, outputs = record.inputs, record.outputs
-        self.width, self._hz = width, spectrum.hz
+        self.width, self._hz, self._dt = width, spectrum.hz, record.dt
         self._top_hz = (_ALIASED if record.hold < record.dt else 1) / record.dt
         self._u, self._y, e, self._r = np.split(
             spectrum.lines, np.cumsum([inputs, outputs, outputs])
@@ -135,6 +137,9 @@ class _Bands:
         clear &= self._excited & (hz < self._top_hz)
         if self.feedback:
             clear = _main_cluster(hz, clear)
+        if self.feedback and clear.any():
+            leading = leading_share(u, y, self._hz, self._bands, self._dt)[clear]
+            clear &= np.quantile(leading, 0.75, axis=0).max() > _LEAST_LEAD
         return MeasuredResponse(
             hz, response, error, coherence, clear, instrument, self.feedback, self.width
         )

@@ -41,4 +41,10 @@ def onset(record: Record, band_top_hz: float) -> int:
         losses.append(np.linalg.slogdet(left / record.samples + 1e-13 * np.eye(len(left)))[1])
     excess = np.array(losses) - min(losses)
     tolerated = min(max(15 / record.samples, 0.01), 0.1 * excess.max())
-    return int(delays[np.flatnonzero(excess <= tolerated)[-1]]) + 1
+    # A periodic command predicts as well again a period later, so the first run of them counts.
+    good = np.flatnonzero(excess <= tolerated)
+    if excess[0] < 0.25 * excess.max():
+        first_bad = np.argmax(excess > 0.5 * excess.max())
+        good = np.flatnonzero(excess[:first_bad] <= excess[:first_bad].min() + tolerated)
+    first_run = np.split(good, 1 + np.flatnonzero(np.diff(good) > 4))[0]
+    return int(delays[first_run[-1]]) + 1

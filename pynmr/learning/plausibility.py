@@ -9,14 +9,13 @@ from pynmr.linear import System
 
 
 def _has_unseen_resonance(plant: System, measured: MeasuredResponse) -> bool:
-    """A sharp resonance where the log shows no response is vibration, and not the plant."""
+    """A sharp resonance above all that the log shows is vibration, and not the plant."""
     poles = np.linalg.eigvals(plant.a).astype(complex)
     if np.any((poles.imag == 0) & (poles.real < -0.4)):  # no sampled plant rings at Nyquist
         return True
     angles = np.abs(np.angle(poles))
     sharp = angles[-np.log(np.abs(poles) + 1e-300) < 0.08 * angles] / (2 * np.pi * plant.dt)
-    seen = measured.hz[measured.informative]
-    return any(np.abs(np.log(seen / hz)).min() > 0.25 for hz in sharp[sharp > seen[0]])
+    return bool(np.any(sharp > 1.3 * measured.band_hz[1]))
 
 
 def _has_unseen_instability(plant: System, measured: MeasuredResponse) -> bool:
@@ -42,7 +41,9 @@ def is_plausible(plant: System, measured: MeasuredResponse) -> bool:
 
 def is_plausible_variant(variant: System, plant: System, measured: MeasuredResponse) -> bool:
     """Whether a draw about `plant` has not strayed into an instability that the log would show."""
-    more = growing_modes(variant, measured) > growing_modes(plant, measured, slowest=0)
+    # Without feedback, even a slow growth would have shown over the length of the log.
+    slowest = 0.7 if measured.feedback else 0.05 * measured.hz[0] / measured.band_hz[0]
+    more = growing_modes(variant, measured, slowest) > growing_modes(plant, measured, slowest=0)
     return not (more or _has_unseen_instability(variant, measured))
 
 

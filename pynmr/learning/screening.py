@@ -56,6 +56,23 @@ def check_signals(dataset: Dataset) -> None:
                 raise InadequateData("excitation", reason, remedy)
 
 
+def check_clipping(dataset: Dataset) -> None:
+    """Refuse a sensor that keeps running into the end of its range."""
+    y = np.concatenate([segment.y for segment in dataset.segments])
+    for channel, signal in zip(dataset.measurements, y.T, strict=True):
+        pinned = (signal == signal.max()) | (signal == signal.min())
+        changes = np.abs(np.diff(signal))
+        entries = changes[np.flatnonzero(~pinned[:-2] & pinned[1:-1] & pinned[2:])]
+        # A signal that settles, or is only coarsely rounded, arrives by its smallest step.
+        abrupt = len(entries) >= 5 and np.median(entries) > 3 * changes[changes > 0].min()
+        if abrupt and 0.02 < pinned.mean() < 0.9 and np.median(entries) > 1e-3 * signal.std():
+            raise InadequateData(
+                "clipping",
+                f"{channel.name} is at the end of its range in {pinned.mean():.0%} of the log.",
+                "Record with less excitation or a wider sensor range, or avoid it with --window.",
+            )
+
+
 def check_commands(record: Record, dataset: Dataset) -> None:
     """Refuse commands that move together, at one or two frequencies, or only at the log's ends."""
     sample = record.liveliest(30_000)
@@ -94,6 +111,7 @@ def check_response(measured: MeasuredResponse, dataset: Dataset) -> None:
     """Refuse a log that shows the plant at too few frequencies."""
     hz = measured.hz[measured.informative]
     if measured.sufficient:
+        _check_reach(measured, dataset)
         return
     commands = ", ".join(channel.name for channel in dataset.commands)
     measurements = ", ".join(channel.name for channel in dataset.measurements)
@@ -103,9 +121,14 @@ def check_response(measured: MeasuredResponse, dataset: Dataset) -> None:
             "the loop, the log shows the controller and not the plant."
         )
     elif len(hz) < 2:
+        silent = [
+            c.name
+            for c, n in zip(dataset.commands, _clear_bands(measured).max(0), strict=True)
+            if n < 4
+        ]
         raise InadequateData(
             "excitation",
-            f"{measurements} shows no response to {commands} above the noise.",
+            f"{measurements} shows no response to {', '.join(silent) or commands} above the noise.",
             f"Check that these are the right signals. {EXCITE}",
         )
     else:
@@ -117,3 +140,29 @@ def check_response(measured: MeasuredResponse, dataset: Dataset) -> None:
             f"{hz[0]:.3g} to {hz[-1]:.3g} Hz: {cause}."
         )
     raise InadequateData("excitation", reason, EXCITE)
+
+
+def _clear_bands(measured: MeasuredResponse) -> np.ndarray:
+    """In how many bands each response stands well above its error, as [output, input]."""
+    return np.sum(np.abs(measured.response) > 3.5 * measured.error, axis=0)
+
+
+def _check_reach(measured: MeasuredResponse, dataset: Dataset) -> None:
+    """Refuse a measurement that no command moves, and a loop too slow for all that is known."""
+    for channel, bands in zip(
+        dataset.measurements, _clear_bands(measured).max(axis=1), strict=True
+    ):
+        if bands < 2:
+            raise InadequateData(
+                "excitation",
+                f"{channel.name} shows no response to any command above the noise.",
+                "Check that it is the right signal, or leave it out.",
+            )
+    low, rate = measured.band_hz[0], 1 / dataset.loop_dt
+    if rate < 5 * low:
+        raise InadequateData(
+            "rate",
+            f"A loop at {rate:.3g} Hz is too slow for this log, which shows the plant only from "
+            f"{low:.3g} Hz up.",
+            "Check that --rate is in Hz, or record a longer log with slower excitation.",
+        )

@@ -65,7 +65,9 @@ class Settings:
         """Raise InputError for a setting that is wrong in itself or for this dataset."""
         if self.method not in ("projected", "paper"):
             raise InputError(f"The method must be 'projected' or 'paper', not {self.method!r}.")
-        if self.order is not None and not isinstance(self.order, numbers.Integral):
+        if self.order is not None and (
+            isinstance(self.order, bool) or not isinstance(self.order, numbers.Integral)
+        ):
             raise InputError(f"The order must be a whole number, not {self.order!r}.")
         if self.order is not None and self.poles and len(self.poles) != self.order:
             raise InputError(
@@ -102,6 +104,14 @@ class Settings:
             )
         self._check_poles(dataset.loop_dt)
         self.weights(dataset)
+
+    @staticmethod
+    def check_delay(learned: float, loop_dt: float) -> None:
+        if learned > 1.01 * MAX_DELAY_SAMPLES * loop_dt:
+            raise InputError(
+                f"The plant's delay of {learned:.3g} s is over {MAX_DELAY_SAMPLES} periods of the "
+                f"loop. Give a --rate of at most {MAX_DELAY_SAMPLES / learned:.3g} Hz."
+            )
 
     def _check_poles(self, dt: float) -> None:
         for pole in self.poles:

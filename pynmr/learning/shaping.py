@@ -110,7 +110,7 @@ class _StepFit:
         self._times, self._static, self._rise = times, static, rise
         self._own = tracked.index(output)
         self._free = np.ones(static.shape, bool)
-        self._free[:, -1] = not targets.holds
+        self._free[:, -1] = False  # the gain at rest is already the best for all plants
         responses = np.einsum("ptsck,ck->pts", terms, static)
         self._error = responses[:, :, tracked] - np.eye(len(tracked))[self._own]
         self._basis = terms[:, :, tracked][..., self._free]

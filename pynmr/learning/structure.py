@@ -15,7 +15,7 @@ from pynmr.learning.gusts import gust_gain, with_gain
 from pynmr.learning.kreisselmeier import KreisselmeierFilter
 from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.onset import onset
-from pynmr.learning.plausibility import is_plausible
+from pynmr.learning.plausibility import growing_modes, is_plausible
 from pynmr.learning.projected import Fit, Regression, Structure, tune
 from pynmr.learning.record import Record
 from pynmr.learning.settings import MAX_ORDER
@@ -144,6 +144,10 @@ class _Search:
         added = len(fit.coefficients) - len(simpler.coefficients) + 1
         # What the better fit leaves is the yardstick, as the errors may be understated.
         price = min(1.8 * added * max(misfit.mean(), 1) ** 2, 0.3 * simpler_misfit.sum() + added)
+        plants = [each.plant(self.record.dt) for each in (fit, simpler)]
+        if growing_modes(plants[0], self.measured) > growing_modes(plants[1], self.measured):
+            # An outer loop can fake an unstable mode at the band's lower edge.
+            price = max(price, 0.6 * simpler_misfit.sum())
         if misfit.sum() < simpler_misfit.sum() - price:
             return True
         # No model of the noise gains as much as a missing mode does on a clean log.
@@ -151,9 +155,11 @@ class _Search:
             return True
         # A mode below the band shows only in the prediction, yet decides the integrator's sign.
         slow = np.array([0.05]) / (self.record.samples * self.record.dt)
-        new, old = (each.plant(self.record.dt).response(slow) for each in (fit, simpler))
+        new, old = (plant.response(slow) for plant in plants)
         clearly = (self.score(simpler) - self.score(fit)) * fit.samples > 5
-        return bool(clearly and not self.measured.feedback and np.vdot(new, old).real < 0)
+        # A long log has bands low enough to show it, and there a sign change is a fit to drift.
+        short = self.lags < _WHITENING_LAGS
+        return bool(clearly and short and not self.measured.feedback and np.vdot(new, old).real < 0)
 
     def rivals(self, best: Fit) -> list[Fit]:
         """Other delays that predict about as well."""

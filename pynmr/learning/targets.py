@@ -50,7 +50,8 @@ def find_targets(estimate: Estimate, integral: bool, lowest_hz: float) -> Target
         if np.linalg.svd(y[list(tracked)], compute_uv=False)[-1] < _LEAST_GAIN:
             return False
         along = directions(tracked)
-        gains = [_numerator_at_dc(each, tracked, along) for each in (plant, *estimate.draws)]
+        plants = (plant, *estimate.draws)
+        gains = [_gain_at_dc(each, tracked, along, lowest_hz) for each in plants]
         return bool(np.min(np.array(gains) / gains[0]) > 0.1)
 
     choices = list(combinations(range(outputs), count))
@@ -82,8 +83,14 @@ def _equilibria(plant: System) -> tuple[Array, Array, Array]:
     return x @ np.linalg.pinv(change), seen[: plant.inputs], seen[plant.inputs :]
 
 
-def _numerator_at_dc(plant: System, tracked: tuple[int, ...], along: Array) -> float:
-    """Unlike the gain itself, it keeps its sign when an integrator's pole strays across 1."""
-    rows = list(tracked)
-    top = np.hstack([np.eye(plant.order) - plant.a, -plant.b @ along])
-    return float(np.linalg.det(np.vstack([top, np.hstack([plant.c[rows], plant.d[rows] @ along])])))
+def _gain_at_dc(plant: System, tracked: tuple[int, ...], along: Array, lowest_hz: float) -> float:
+    """The numerator at DC over the size of the denominator at `lowest_hz`.
+
+    Unlike the gain itself, it keeps its sign when an integrator's pole strays across 1. Unlike
+    the numerator alone, it is not scaled by a fast pole and zero that cancel.
+    """
+    rows, identity = list(tracked), np.eye(plant.order)
+    top = np.hstack([identity - plant.a, -plant.b @ along])
+    numerator = np.linalg.det(np.vstack([top, np.hstack([plant.c[rows], plant.d[rows] @ along])]))
+    z = np.exp(2j * np.pi * lowest_hz * plant.dt)
+    return float(numerator / abs(np.linalg.det(z * identity - plant.a)))

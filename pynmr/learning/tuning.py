@@ -19,9 +19,10 @@ from pynmr.learning.search import Trial, minimise
 from pynmr.learning.settings import Settings
 from pynmr.learning.synthesis import Synthesis
 from pynmr.learning.targets import Targets
+from pynmr.learning.value_iteration import divergence
 from pynmr.linear import Array
 
-BANDWIDTH_TOLERANCE = 0.03  # of the loop gain at the requested crossover
+_BANDWIDTH_TOLERANCE = 0.03  # of the loop gain at the requested crossover
 _GROUPS = 16  # frequencies are pooled, so that each peak is a smooth constraint of its own
 
 PoleOrigin = Literal["given", "prediction", "margin", "rejection", "band"]
@@ -50,6 +51,12 @@ def measured_distance(loops: Loops) -> Array:
     """As `distance`, but a point's own scatter beyond 5% does not count against the loop."""
     precise = 0.05 * singular_range(loops.measured_gains)[1]
     return distance(loops.measured_gains) + 2 * np.maximum(loops.measured_error - precise, 0)
+
+
+def bandwidth_miss(bench: Bench, loops: Loops, hz: float) -> float:
+    """The logarithm of the loop's gain where it should cross 1."""
+    level = np.log(singular_range(loops.gains[0])[1])
+    return float(np.interp(math.log(hz), np.log(bench.hz), level))
 
 
 class Tuner:
@@ -88,12 +95,7 @@ class Tuner:
         else:
             best = self._with_free_poles("rejection")
         if best is None:
-            raise InadequateData(
-                "convergence",
-                "Value iteration does not converge: the learned plant has a mode that does not "
-                "decay and that the commands cannot steer or the weights do not see.",
-                "Check the signal names and -Q, try a lower --order, or record a longer log.",
-            )
+            raise divergence()
         return best.result
 
     def _around(self, observer: Observer, origin: PoleOrigin) -> Trial[Design] | None:
@@ -182,9 +184,8 @@ class Tuner:
         if quiet:
             excess.append([noise])
         if settings.bandwidth:
-            level = np.log(singular_range(loops.gains[0])[1])
-            miss = np.interp(math.log(settings.bandwidth), np.log(bench.hz), level)
-            excess.append([miss - BANDWIDTH_TOLERANCE, -miss - BANDWIDTH_TOLERANCE])
+            miss = bandwidth_miss(bench, loops, settings.bandwidth)
+            excess.append([miss - _BANDWIDTH_TOLERANCE, -miss - _BANDWIDTH_TOLERANCE])
 
         tracked = list(self._targets.integrated) or slice(None)
         response = (np.abs(loops.load_response[:, tracked]) ** 2).sum(axis=(1, 2))

@@ -49,7 +49,11 @@ def value_iteration(a: Array, b: Array, q: Array, r: Array) -> Value:
                 iterations = tuple(2 ** (k + 1) for k in range(len(changes)))
                 lookahead = np.linalg.solve(r + b.T @ p @ b, b.T @ p)
                 return Value(p, lookahead, Convergence(iterations, tuple(changes)))
-    raise InadequateData(
+    raise divergence()
+
+
+def divergence() -> InadequateData:
+    return InadequateData(
         "convergence",
         "Value iteration does not converge: the learned plant has a mode that does not decay "
         "and that the commands cannot steer or the weights do not see.",

@@ -1,0 +1,38 @@
+"""Which of u and y follows the other."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pynmr.learning.kreisselmeier import KreisselmeierFilter
+from pynmr.learning.spectrum import explained, power, with_slope
+from pynmr.linear import Array, ComplexArray
+
+_LINES = 80  # a band
+_POLES = (0, 0, 0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
+
+
+def leading_share(
+    u: ComplexArray, y: ComplexArray, hz: Array, bands: list[slice], dt: float
+) -> Array:
+    """Of what a command shares with y, the part that no causal filter of y gives: [band, command].
+
+    A command that drives the plant comes before the response. One that is only feedback comes
+    after, even where rounding or a slow log makes it look as if it had a source of its own.
+    """
+    memory = KreisselmeierFilter.from_poles(map(complex, _POLES))
+    parts = []
+    for band in bands:
+        lines = np.unique(np.linspace(band.start, band.stop - 1, _LINES).astype(int))
+        terms = np.vstack([np.ones(len(lines)), memory.response(hz[lines], dt)])
+        size = np.sqrt(power(u[:, lines]).sum()) + 1e-150  # every band counts alike
+        regressors = (y[:, None, lines] * terms).reshape(-1, len(lines))
+        shared = explained(u[:, lines], with_slope(y[:, lines], hz[lines] - hz[lines].mean()))
+        parts.append((regressors / size, u[:, lines] / size, shared / size))
+    regressors, commands, _ = (np.hstack(each) for each in zip(*parts, strict=True))
+    gram = (regressors @ regressors.conj().T).real
+    gram += 1e-9 * np.diag(gram.diagonal())
+    gains = np.linalg.lstsq(gram, (regressors @ commands.conj().T).real, rcond=None)[0].T
+    return np.array(
+        [power(shared - gains @ rows) / (power(shared) + 1e-300) for rows, _, shared in parts]
+    )
