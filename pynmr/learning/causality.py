@@ -9,6 +9,7 @@ from pynmr.learning.spectrum import explained, power, with_slope
 from pynmr.linear import Array, ComplexArray
 
 _LINES = 80  # a band
+_UNRELATED_KEPT = 0.03  # enough to bound the gain of the filter
 _POLES = (0, 0, 0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
 
 
@@ -23,16 +24,29 @@ def leading_share(
     memory = KreisselmeierFilter.from_poles(map(complex, _POLES))
     parts = []
     for band in bands:
-        lines = np.unique(np.linspace(band.start, band.stop - 1, _LINES).astype(int))
-        terms = np.vstack([np.ones(len(lines)), memory.response(hz[lines], dt)])
-        size = np.sqrt(power(u[:, lines]).sum()) + 1e-150  # every band counts alike
-        regressors = (y[:, None, lines] * terms).reshape(-1, len(lines))
-        shared = explained(u[:, lines], with_slope(y[:, lines], hz[lines] - hz[lines].mean()))
-        parts.append((regressors / size, u[:, lines] / size, shared / size))
+        offset = hz[band] - hz[band].mean()
+        # Noise that no controller saw, such as the logger's rounding, would bias the filter.
+        related = explained(y[:, band], with_slope(u[:, band], offset))
+        related += _UNRELATED_KEPT * (y[:, band] - related)
+        lines = np.unique(np.linspace(0, len(offset) - 1, _LINES).astype(int))
+        command, related = u[:, band][:, lines], related[:, lines]
+        terms = np.vstack([np.ones(len(lines)), memory.response(hz[band][lines], dt)])
+        size = np.sqrt(power(command).sum()) + 1e-150  # every band counts alike
+        regressors = (related[:, None] * terms).reshape(-1, len(lines))
+        shared = explained(command, with_slope(related, offset[lines]))
+        parts.append((regressors / size, command / size, shared / size))
     regressors, commands, _ = (np.hstack(each) for each in zip(*parts, strict=True))
     gram = (regressors @ regressors.conj().T).real
     gram += 1e-9 * np.diag(gram.diagonal())
     gains = np.linalg.lstsq(gram, (regressors @ commands.conj().T).real, rcond=None)[0].T
     return np.array(
         [power(shared - gains @ rows) / (power(shared) + 1e-300) for rows, _, shared in parts]
+    )
+
+
+def moves_in_jumps(commands: Array) -> bool:
+    """As in a step test or under a binary probe, [command, sample]. No linear feedback does."""
+    return all(
+        np.mean(changes == 0) > 0.3 and np.median(changes[changes > 0]) > command.std() / 2
+        for command, changes in zip(commands, np.abs(np.diff(commands)), strict=True)
     )

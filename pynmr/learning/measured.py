@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from pynmr.learning.causality import leading_share
+from pynmr.learning.causality import leading_share, moves_in_jumps
 from pynmr.learning.innovations import innovations
 from pynmr.learning.record import Record
 from pynmr.learning.spectrum import Spectrum, explained, power, with_slope
@@ -16,7 +16,8 @@ from pynmr.linear import Array, ComplexArray, System
 _INFORMATIVE_ERROR = 0.25  # relative standard error
 _ALIASED = 0.35  # of the rate; above it, points on a faster signal mix two frequencies
 _FEWEST_BANDS = 4
-_LEAST_LEAD = 0.5  # hovers reach 0.4, and excited flights 0.7 or more
+# With feedback in evidence and without. Hovers reach 0.3, and excited flights 0.6 or more.
+_LEAST_LEAD = {True: 0.5, False: 0.33}
 _LEAST_SHARE = 0.25  # of a command's power that must come from outside the loop
 
 
@@ -127,6 +128,11 @@ class _Bands:
             evident = ((chance < 1e-3) & (reacting > 0.05)).any(axis=1)
             feedback = bool(power(e).sum() > 1e-8 * power(self._y).sum() and evident.mean() > 0.1)
         self.feedback = feedback
+        # Noise that the logger adds can hide feedback, unless the command is plainly a probe.
+        self._may_follow = feedback or (
+            power(e).sum() > 1e-3 * power(self._y).sum()
+            and not moves_in_jumps(np.hstack([run.u for run in record.runs]))
+        )
         self._excited = (reacting.max(axis=1) < 1 - _LEAST_SHARE) | (not feedback)
 
     def estimate(self, instrument: str) -> MeasuredResponse:
@@ -137,11 +143,13 @@ class _Bands:
         clear &= self._excited & (hz < self._top_hz)
         if self.feedback:
             clear = _main_cluster(hz, clear)
-        if self.feedback and clear.any():
+        feedback = self.feedback
+        if self._may_follow and clear.any():
             leading = leading_share(u, y, self._hz, self._bands, self._dt)[clear]
-            clear &= np.quantile(leading, 0.75, axis=0).max() > _LEAST_LEAD
+            if np.quantile(leading, 0.75, axis=0).max() < _LEAST_LEAD[feedback]:
+                clear[:], feedback = False, True
         return MeasuredResponse(
-            hz, response, error, coherence, clear, instrument, self.feedback, self.width
+            hz, response, error, coherence, clear, instrument, feedback, self.width
         )
 
 

@@ -9,7 +9,7 @@ import pytest
 import pynmr
 from pynmr.assessment import findings
 from tests import plants
-from tests.simulation import binary_signal, flight_log, lqg, pid, probed_log, static
+from tests.simulation import binary_signal, flight_log, is_stable, lqg, pid, probed_log, static
 
 DT = 0.004
 PLANT = plants.QUAD.sampled(DT)
@@ -21,8 +21,9 @@ def probed(**options):
     return log.u, log.y
 
 
-def hover():
-    log = flight_log(PLANT, pid(0.1, 0.1, 0.001, 30, DT), np.random.default_rng(0), sticks=0)
+def hover(seed=0, sticks=0):
+    flown = pid(0.1, 0.1, 0.001, 30, DT)
+    log = flight_log(PLANT, flown, np.random.default_rng(seed), sticks=sticks)
     return log.u, log.y
 
 
@@ -125,3 +126,45 @@ def test_a_refusal_crosses_process_boundaries():
 def test_a_bad_setting_is_named(setting, message):
     with pytest.raises(pynmr.InputError, match=message):
         pynmr.learn(np.sin(TIME), np.cos(TIME), DT, **setting)
+
+
+def rounded(y, steps):
+    step = y.std() / steps
+    return step * np.round(y / step)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("steps", [1, 2, 3, 6])
+def test_a_hover_is_still_refused_when_rounding_hides_its_feedback(steps, seed):
+    u, y = hover(seed)
+    with pytest.raises(pynmr.Refusal, match="only feedback"):
+        pynmr.learn(u, rounded(y, steps), DT)
+
+
+def test_a_hover_is_refused_when_the_logged_sensor_is_not_the_flown_one():
+    u, y = hover()
+    with pytest.raises(pynmr.Refusal, match="only feedback"):
+        pynmr.learn(u, y + np.random.default_rng(1).normal(0, y.std() / 2, y.shape), DT)
+
+
+def test_a_coarsely_rounded_flight_with_stick_inputs_is_accepted():
+    u, y = hover(sticks=1)
+    assert is_stable(PLANT, pynmr.learn(u, rounded(y, 10), DT).law.feedback(DT))
+
+
+def test_a_clipped_sensor_is_named():
+    log = probed_log(plants.FLEXIBLE.sampled(0.02), np.random.default_rng(0))
+    with pytest.raises(pynmr.Refusal, match="end of its range"):
+        pynmr.learn(log.u, np.clip(log.y, -log.y.std(), log.y.std()), 0.02)
+
+
+def test_a_dead_sensor_among_good_ones_is_named():
+    u, y = probed()
+    both = np.hstack([y, np.random.default_rng(1).standard_normal(y.shape)])
+    with pytest.raises(pynmr.Refusal, match="spare shows no response"):
+        pynmr.learn(u, both, DT, measurements=["rate", "spare"])
+
+
+def test_a_period_given_as_the_rate_is_refused():
+    with pytest.raises(pynmr.Refusal, match="--rate is in Hz"):
+        pynmr.learn(*probed(), DT, rate=DT)
