@@ -25,6 +25,10 @@ def with_static_setpoint(law: Law, estimate: Estimate, targets: Targets) -> Law:
     Inverting the learned gain alone would amplify its error wherever that gain is small.
     """
     inputs, outputs = estimate.plant.inputs, estimate.plant.outputs
+    if targets.load.size and not targets.holds:
+        # The gain at DC is in doubt, so at rest the law acts on the error r − y alone.
+        on_y = law.fraction(np.zeros(1), estimate.plant.dt)[1][0].real
+        return replace(law, setpoint_gain=on_y * np.isin(np.arange(outputs), targets.tracked))
     at_rest = []
     for plant in (estimate.plant, *estimate.draws):
         loop = _from_feed_forward(law, plant)

@@ -153,13 +153,9 @@ class _Search:
         # No model of the noise gains as much as a missing mode does on a clean log.
         if fit.loss < simpler.loss - 1:
             return True
-        # A mode below the band shows only in the prediction, yet decides the integrator's sign.
-        slow = np.array([0.05]) / (self.record.samples * self.record.dt)
-        new, old = (plant.response(slow) for plant in plants)
-        clearly = (self.score(simpler) - self.score(fit)) * fit.samples > 5
-        # A long log has bands low enough to show it, and there a sign change is a fit to drift.
-        short = self.lags < _WHITENING_LAGS
-        return bool(clearly and short and not self.measured.feedback and np.vdot(new, old).real < 0)
+        # A short log's bands end above its slow modes, which decide the integrator's sign.
+        short = self.lags < _WHITENING_LAGS and not self.measured.feedback
+        return short and (self.score(simpler) - self.score(fit)) * fit.samples > 5
 
     def rivals(self, best: Fit) -> list[Fit]:
         """Other delays that predict about as well."""

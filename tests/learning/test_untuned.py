@@ -139,6 +139,7 @@ def test_a_zero_at_dc_gets_no_pure_integrator_and_the_verdict_says_so():
     assert learned.law.integrated == ()
     assert finding(learned, "tracking").status == "warning"
     assert is_stable(plant, learned.law.feedback(0.01))
+    assert fly(learned, plant, [1.0], seconds=1)[30:, 0] == pytest.approx(1, abs=0.25)
 
 
 @pytest.mark.parametrize(("inputs", "outputs"), [(1, 2), (2, 1), (2, 2)])
@@ -169,3 +170,25 @@ def test_with_weights_given_the_poles_move_only_if_the_margin_needs_that():
     )
     assert easy.law.filter == free.law.filter != hard.law.filter
     assert peak_sensitivity(plant, hard.law.feedback(0.0025)) < 1.32
+
+
+def test_a_sensors_error_code_is_repaired_and_reported():
+    plant = plants.F16.sampled(0.01)
+    log = probed_log(plant, np.random.default_rng(2), gust=0.1)
+    log.y[1000] = -9999
+    learned = pynmr.learn(log.u, log.y, 0.01, order=3, delay=0)
+    assert "Lone spikes" in learned.assessment.evidence.dataset.notes[-1]
+    assert peak_sensitivity(plant, learned.law.feedback(0.01)) < 2.1
+
+
+def test_a_square_waves_period_is_not_taken_for_delay():
+    plant = Plant.from_roots(50, [], [-5], delay=0.02).sampled(0.01)
+    square = np.where(np.arange(4000) // 50 % 2, 1.0, -1.0)[:, None]
+    log = probed_log(plant, np.random.default_rng(0), gust=0.02, noise=0.02, probe=square)
+    assert pynmr.learn(log.u, log.y, 0.01).model.delay <= 3
+
+
+def test_a_slow_log_taken_for_held_commands_still_gives_a_safe_loop(flight):
+    learned = pynmr.learn(flight.u[::10], flight.y[::10], 10 * DT, rate=1 / DT)
+    assert is_stable(AXIS.sampled(DT), learned.law.feedback(DT))
+    assert peak_sensitivity(AXIS.sampled(DT), learned.law.feedback(DT)) < 2.1
