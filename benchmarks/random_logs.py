@@ -148,6 +148,12 @@ def hover(rng):
     return plant, _thinned(log, 8), {"rate": 500, "command_between": "smooth"}
 
 
+def rounded_hover(rng):
+    plant, log = _flight(rng, sticks=0)
+    step = log.y.std() / rng.uniform(1, 10)
+    return plant, replace(log, y=step * np.round(log.y / step))
+
+
 def flight_logged_slowly(rng):
     plant, log = _flight(rng, 0.0025)
     return (
@@ -174,4 +180,12 @@ GOOD = (
     flight_logged_at_100_hz,
     sweep_in_closed_loop,
 )
-POOR = (short, buried_in_noise, narrow_sweep, hover, flight_logged_slowly, unrelated_signals)
+POOR = (
+    short,
+    buried_in_noise,
+    narrow_sweep,
+    hover,
+    rounded_hover,
+    flight_logged_slowly,
+    unrelated_signals,
+)
