@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pynmr.assessment import choices, findings
+from pynmr.assessment.coverage import coverage
 from pynmr.assessment.evidence import Evidence, LoopGains
 from pynmr.assessment.findings import Check
 from pynmr.assessment.margins import margins, margins_in_band, worst_of
@@ -152,7 +153,7 @@ class _Learning:
         self._state(nominal=nominal, worst=worst, measured=measured)
         self._check(
             *findings.loop_margins(nominal, worst, measured, loops, settings),
-            findings.coverage(bench, loops, self.measured, self.targets, settings),
+            coverage(bench, loops, self.measured, self.targets, settings),
             findings.command_noise(bench, loops),
         )
 

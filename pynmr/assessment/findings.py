@@ -14,20 +14,20 @@ from pynmr.assessment.verdict import Assessment, Finding, Margins
 from pynmr.dataset import Dataset
 from pynmr.learning.convergence import Convergence
 from pynmr.learning.law import Law
-from pynmr.learning.loops import Bench, Loops, crossovers
+from pynmr.learning.loops import Bench, Loops
 from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.screening import EXCITE
 from pynmr.learning.settings import Settings
 from pynmr.learning.spectrum import power
 from pynmr.learning.targets import Targets
-from pynmr.learning.tuning import bandwidth_miss, measured_distance, roll_off_excess
+from pynmr.learning.tuning import measured_distance
 from pynmr.linear import System, spectral_radius
 
 _POOR_FIT, _FAIR_FIT = 0.4, 0.7
 _LARGEST_MISMATCH = 0.4
 _BANDS_WITHOUT_VALIDATION, _SAMPLES_WITHOUT_VALIDATION = 10, 500
 _LONG_DELAY = 150  # samples; eigenvalues then take too long to find for every plant
-_SLACK = 1.002  # rounding, between the search's figures and the verdict's
+SLACK = 1.002  # rounding, between the search's figures and the verdict's
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class Check:
     remedy: str = ""
 
 
-def _ok(topic: str, text: str) -> Check:
+def ok(topic: str, text: str) -> Check:
     return Check(Finding(topic, "ok", text))
 
 
-def _warning(topic: str, text: str) -> Check:
+def warning(topic: str, text: str) -> Check:
     return Check(Finding(topic, "warning", text))
 
 
@@ -56,7 +56,7 @@ def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
         "excitation": "closed loop, excited from outside it",
     }[measured.instrument]
     seconds = dataset.samples * dataset.dt
-    return _ok(
+    return ok(
         "excitation",
         f"{float(f'{seconds:.4g}'):,g} s, {how}; informative from {low:.3g} to {top:.3g} Hz.",
     )
@@ -72,7 +72,7 @@ def limits(dataset: Dataset) -> Check | None:
         f"{beyond:.0%} of the logged commands lie outside the limits. Check their units; if the "
         "actuator cut them off, the plant's gain is higher than learned: log what it applied."
     )
-    return _warning("limits", text) if beyond > 0.01 else None
+    return warning("limits", text) if beyond > 0.01 else None
 
 
 def fit(
@@ -98,17 +98,17 @@ def fit(
         remedy = f"Check the signals, --order and --delay; keep to one trim condition. {EXCITE}"
         return failed("fit", f"No linear model explains the log. {text}", remedy)
     if held_out is None or held_out < _FAIR_FIT or mismatch > _LARGEST_MISMATCH / 2:
-        return _warning("fit", f"{text} A cleaner or longer log would give a better controller.")
-    return _ok("fit", text)
+        return warning("fit", f"{text} A cleaner or longer log would give a better controller.")
+    return ok("fit", text)
 
 
 def exact_fit() -> Check:
-    return _ok("fit", "The filter explains the log to rounding, so the plant is known exactly.")
+    return ok("fit", "The filter explains the log to rounding, so the plant is known exactly.")
 
 
 def convergence(record: Convergence) -> Check:
     change, iterations = record.change[-1], record.iterations[-1]
-    return _ok("convergence", f"P moved by {change:.0e} at value iteration {iterations:,}.")
+    return ok("convergence", f"P moved by {change:.0e} at value iteration {iterations:,}.")
 
 
 def describe(margins: Margins, several: bool, absent: str = "unlimited") -> str:
@@ -147,8 +147,8 @@ def stability(
     # A drift too slow for the log to show says little, and no margin was asked for.
     evident = radii >= 1 + plants[0].dt / seconds
     if math.isinf(settings.max_sensitivity) and not unstable[0] and evident.mean() < 0.1:
-        return _warning("stability", text)
-    return failed("stability", text, _ease(settings))
+        return warning("stability", text)
+    return failed("stability", text, ease(settings))
 
 
 def loop_margins(
@@ -159,16 +159,16 @@ def loop_margins(
     settings: Settings,
 ) -> Iterator[Check]:
     limit, several = settings.max_sensitivity, loops.gains.shape[-1] > 1
-    thin = _warning if worst.peak_sensitivity > 3 else _ok
-    yield _ok("margins", f"{describe(nominal, several)}.")
-    if worst.peak_sensitivity > limit * _SLACK:
+    thin = warning if worst.peak_sensitivity > 3 else ok
+    yield ok("margins", f"{describe(nominal, several)}.")
+    if worst.peak_sensitivity > limit * SLACK:
         enough = math.ceil(worst.peak_sensitivity * 10.2) / 10
         yield failed(
             "uncertainty",
             f"No controller keeps the peak sensitivity under {limit:g}: the nearest has "
             f"{nominal.peak_sensitivity:.2f} on the learned plant and up to "
             f"{worst.peak_sensitivity:.2f} over its uncertainty.",
-            f"{_ease(settings)} Or accept less margin, with --max-sensitivity {enough:g}.",
+            f"{ease(settings)} Or accept less margin, with --max-sensitivity {enough:g}.",
         )
     else:
         yield thin(
@@ -177,57 +177,20 @@ def loop_margins(
     if measured is None:
         return
     text = f"Without the model: {describe(measured, several, 'not reached')}."
-    if limit * _SLACK * measured_distance(loops).min() < 1:
+    if limit * SLACK * measured_distance(loops).min() < 1:
         text = f"On the measured response, the peak sensitivity exceeds {limit:g}. {text}"
-        yield failed("measured", text, _ease(settings))
+        yield failed("measured", text, ease(settings))
     elif measured.peak_sensitivity > 1.25 * max(worst.peak_sensitivity, min(limit, 3)):
-        yield _warning("measured", f"{text} That is more than the model shows.")
+        yield warning("measured", f"{text} That is more than the model shows.")
     else:
-        yield _ok("measured", text)
-
-
-def coverage(
-    bench: Bench, loops: Loops, measured: MeasuredResponse, targets: Targets, settings: Settings
-) -> Check | None:
-    """The loop must do its work where the log shows the plant."""
-    low, top = bench.band_hz
-    required = math.isfinite(settings.max_sensitivity)
-    excess = roll_off_excess(bench, loops, settings.max_sensitivity).max()
-    if excess > math.log(_SLACK):
-        text = f"The loop still has gain above {top:.3g} Hz, where the log shows nothing."
-        remedy = f"Record a log with faster excitation. {_ease(settings)}"
-        return failed("coverage", text, remedy) if required else _warning("coverage", text)
-
-    crossings = crossovers(bench.hz, loops.gains[0])
-    if settings.bandwidth and abs(bandwidth_miss(bench, loops, settings.bandwidth)) > 0.05:
-        text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
-        return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
-    longer = "Record a longer log, with slower and stronger excitation."
-    crossover = max(crossings, default=0)
-    if crossover < low / 2 and (not settings.weighted or (required and crossover)):
-        # Such a loop rests wholly on the plant's gain at DC.
-        known = targets.holds and measured.informative[0] and not 0 < crossover < low / 100
-        if not known:
-            text = f"The loop would act only below {low:.3g} Hz, where the log shows nothing."
-            if settings.bandwidth:
-                longer = f"Ask for a higher --bandwidth. Or: {longer}"
-            elif settings.max_sensitivity < Settings.max_sensitivity:
-                longer = f"Allow a higher --max-sensitivity. Or: {longer}"
-            return failed("coverage", text, longer)
-    if 0 < crossover < low:
-        return _warning(
-            "coverage",
-            f"The loop crosses over at {crossover:.3g} Hz, below the {low:.3g} Hz from which "
-            f"the log shows the plant. {longer}",
-        )
-    return None
+        yield ok("measured", text)
 
 
 def command_noise(bench: Bench, loops: Loops) -> Check:
     flown = bench.noise.flown
     text = f"Sensor noise moves the command by {loops.command_noise:.1%} of its spread in the log"
     text += f", against {flown:.1%} under the flown controller." if flown else "."
-    return (_ok if loops.command_noise <= 1.05 * bench.noise.budget else _warning)("noise", text)
+    return (ok if loops.command_noise <= 1.05 * bench.noise.budget else warning)("noise", text)
 
 
 def tracking(targets: Targets, dataset: Dataset, settings: Settings) -> Check:
@@ -235,22 +198,22 @@ def tracking(targets: Targets, dataset: Dataset, settings: Settings) -> Check:
     tracked = ", ".join(names[index] for index in targets.tracked)
     others = ", ".join(name for index, name in enumerate(names) if index not in targets.tracked)
     if settings.method == "paper" and settings.integral:
-        return _warning("tracking", "The paper's method has no integral action.")
+        return warning("tracking", "The paper's method has no integral action.")
     if not settings.integral:
-        return _ok("tracking", "No integral action, as asked: a constant load leaves an error.")
+        return ok("tracking", "No integral action, as asked: a constant load leaves an error.")
     if not targets.holds:
-        return _warning(
+        return warning(
             "tracking",
             f"The plant's gain at DC is zero or of uncertain sign, so {tracked} cannot be held "
             "for ever. The integral action leaks, and a constant error may remain.",
         )
     if others:
-        return _warning(
+        return warning(
             "tracking",
             f"Integral action on {tracked} only, as there are fewer commands than measurements. "
             f"The setpoints of {others} are ignored.",
         )
-    return _ok("tracking", f"Integral action on {tracked}, without wind-up.")
+    return ok("tracking", f"Integral action on {tracked}, without wind-up.")
 
 
 def response(assessment: Assessment) -> Check | None:
@@ -262,7 +225,7 @@ def response(assessment: Assessment) -> Check | None:
         return None
     rise, overshoot = steps.setpoint.rise_time[0], steps.setpoint.overshoot[0]
     if not math.isfinite(rise):
-        return _warning(
+        return warning(
             "response", "A setpoint step is followed far more slowly than the loop acts."
         )
     text, worse = f"A setpoint step reaches 80% in {duration(rise)}", overshoot > 0.25
@@ -273,7 +236,7 @@ def response(assessment: Assessment) -> Check | None:
         ratio = steps.load.peak[0] / steps.flown_load.peak[0]
         text += f" The peak error under a load is {ratio:.2g} times the flown controller's."
         worse = worse or ratio > 1.1
-    return (_warning if worse else _ok)("response", text)
+    return (warning if worse else ok)("response", text)
 
 
 def rounding(feedback: System, plants: tuple[System, ...], law: Law) -> Check:
@@ -283,10 +246,10 @@ def rounding(feedback: System, plants: tuple[System, ...], law: Law) -> Check:
         if spectral_radius(loop.a - loop.b @ loop.c) >= 1 > spectral_radius(law.close(plant).a):
             text = "With its coefficients rounded to float32, the controller is not stable."
             return failed("float32", text, "Choose a lower --rate, --order or faster poles.")
-    return _ok("float32", "Rounding the coefficients to float32 leaves the loop stable.")
+    return ok("float32", "Rounding the coefficients to float32 leaves the loop stable.")
 
 
-def _ease(settings: Settings) -> str:
+def ease(settings: Settings) -> str:
     if settings.bandwidth:
         return "Leave out --bandwidth to see what the log supports."
     if settings.weighted or settings.poles:

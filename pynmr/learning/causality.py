@@ -47,6 +47,6 @@ def leading_share(
 def moves_in_jumps(commands: Array) -> bool:
     """As in a step test or under a binary probe, [command, sample]. No linear feedback does."""
     return all(
-        np.mean(changes == 0) > 0.3 and np.median(changes[changes > 0]) > command.std() / 2
+        np.mean(changes == 0) > 0.3 and np.median(changes[changes > 0]) > 0.8 * command.std()
         for command, changes in zip(commands, np.abs(np.diff(commands)), strict=True)
     )

@@ -133,7 +133,13 @@ class _Bands:
             power(e).sum() > 1e-3 * power(self._y).sum()
             and not moves_in_jumps(np.hstack([run.u for run in record.runs]))
         )
-        self._excited = (reacting.max(axis=1) < 1 - _LEAST_SHARE) | (not feedback)
+        self._excited = reacting.max(axis=1) < 1 - _LEAST_SHARE
+        if not feedback:
+            # Beside a sweep, u and y both hold its leakage: coherent, but not their response.
+            leaked = Spectrum.of_leakage([run.u for run in record.runs], record.dt).lines
+            self._excited = np.array(
+                [np.all(power(self._u[:, b]) > 3 * power(leaked[:, b])) for b in self._bands]
+            )
 
     def estimate(self, instrument: str) -> MeasuredResponse:
         u, y = self._u, self._y

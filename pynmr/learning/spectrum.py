@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,6 +10,8 @@ import numpy as np
 import scipy
 
 from pynmr.linear import Array, ComplexArray
+
+_RAMP = 0.04  # of a run, at each end
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,19 @@ class Spectrum:
 
     @classmethod
     def of(cls, runs: Sequence[Array], dt: float) -> Spectrum:
+        return cls._merged(runs, dt, transform)
+
+    @classmethod
+    def of_leakage(cls, runs: Sequence[Array], dt: float) -> Spectrum:
+        """About how much of each line the taper has carried there from other frequencies."""
+        return cls._merged(runs, dt, _leakage)
+
+    @classmethod
+    def _merged(
+        cls, runs: Sequence[Array], dt: float, lines_of: Callable[[Array], ComplexArray]
+    ) -> Spectrum:
         hz = np.concatenate([np.fft.rfftfreq(run.shape[1] - 1, dt)[1:] for run in runs])
-        lines = np.hstack([transform(run)[:, 1:] for run in runs])
+        lines = np.hstack([lines_of(run)[:, 1:] for run in runs])
         order = np.argsort(hz, kind="stable")
         return cls(hz[order], lines[:, order], dt)
 
@@ -50,8 +63,15 @@ def transform(signals: Array) -> ComplexArray:
     increments = np.diff(signals, axis=1)
     samples = increments.shape[1]
     from_end = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
-    taper = np.sin(np.pi / 2 * np.minimum(from_end / (0.04 * samples), 1)) ** 2
+    taper = np.sin(np.pi / 2 * np.minimum(from_end / (_RAMP * samples), 1)) ** 2
     return scipy.fft.rfft(increments * taper, axis=1) / np.sqrt(taper @ taper)
+
+
+def _leakage(signals: Array) -> ComplexArray:
+    apart = np.abs(np.arange(-300, 301))
+    sidelobes = (apart > 3) / (np.pi * np.maximum(apart, 1) * (1 + (2 * _RAMP * apart) ** 2)) ** 2
+    spilt = [np.convolve(row, sidelobes)[300:-300] for row in np.abs(transform(signals)) ** 2]
+    return np.sqrt(spilt).astype(complex)
 
 
 def with_slope(lines: ComplexArray, offset: Array) -> ComplexArray:

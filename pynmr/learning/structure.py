@@ -127,6 +127,8 @@ class _Search:
         for order in range(1, most + 1):
             progress(f"Fitting order {order}")
             fit = self.settle(order, self.lags)
+            if fit and misfit.mean() > 6 and not self.plausible(fit):
+                fit = self._try(self._without_ringing(fit.structure))
             if fit and self.plausible(fit):
                 new = self.measured.misfit(fit.plant(record.dt))
                 if not best or self._pays(fit, new, best, misfit):
@@ -233,6 +235,14 @@ class _Search:
         """A spare state can always gain a little as a slow pair that nearly cancels."""
         slowness = -np.linalg.slogdet(np.eye(fit.structure.order) - fit.structure.f)[1]
         return not self.plausible(fit), fit.loss * fit.samples + 4 * slowness
+
+    @staticmethod
+    def _without_ringing(structure: Structure) -> list[Structure]:
+        """A spare state that rings at Nyquist may have led the others out of a local minimum."""
+        f, basis, kept = scipy.linalg.schur(structure.f, sort=lambda re, im: im != 0 or re > -0.2)
+        if not 0 < kept < structure.order:
+            return []
+        return [replace(structure, f=f[:kept, :kept], c=structure.c @ basis[:, :kept])]
 
     def _starts(self, order: int, lags: int) -> list[Structure]:
         outputs, white = self.record.outputs, np.eye(1, lags + 1)[0]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -96,6 +96,8 @@ def _channels(role: str, labels: Labels, count: int) -> list[Channel]:
     if not labels:
         return [Channel(role if count == 1 else f"{role}{index}") for index in range(count)]
     labels = [labels] if isinstance(labels, str) else labels
+    if not isinstance(labels, Sized):
+        raise InputError(f"The names of {role} must be a list of strings, not {labels!r}.")
     if len(labels) != count:
         raise InputError(f"{role} has {count} channels but {len(labels)} names. Give one each.")
     return [label if isinstance(label, Channel) else Channel(str(label)) for label in labels]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import pynmr
 from pynmr.assessment import findings
@@ -168,3 +169,22 @@ def test_a_dead_sensor_among_good_ones_is_named():
 def test_a_period_given_as_the_rate_is_refused():
     with pytest.raises(pynmr.Refusal, match="--rate is in Hz"):
         pynmr.learn(*probed(), DT, rate=DT)
+
+
+def swept(low, high):
+    plant = plants.Plant.from_roots(40, [], [-5, -9], delay=0.04).sampled(0.02)
+    time = 0.02 * np.arange(4000)
+    probe = signal.chirp(time, low, time[-1], high, "logarithmic", phi=-90)[:, None]
+    log = probed_log(plant, np.random.default_rng(0), gust=0.05, noise=0.01, probe=probe)
+    return log.u, log.y, 0.02
+
+
+def test_a_narrow_sweep_is_refused_and_its_leakage_is_not_informative():
+    with pytest.raises(pynmr.Refusal, match="slower") as refusal:
+        pynmr.learn(*swept(1.2, 3))
+    assert refusal.value.assessment.band_hz[0] > 0.6
+
+
+def test_a_loop_near_the_start_of_an_open_loop_sweep_is_warned_of():
+    found = pynmr.learn(*swept(0.9, 12)).assessment.findings
+    assert ("coverage", "warning") in [(each.topic, each.status) for each in found]

@@ -43,6 +43,7 @@ def test_a_nan_splits_a_segment():
         ({"limits": (1, -1)}, "LOW below HIGH"),
         ({"limits": 3}, "a pair of numbers"),
         ({"commands": ["a"]}, "2 channels but 1 names"),
+        ({"commands": 5}, "list of strings"),
         ({"axis": "up"}, "roll, pitch, yaw"),
     ],
 )

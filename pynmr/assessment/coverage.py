@@ -1,0 +1,61 @@
+"""Whether the loop does its work where the log shows the plant."""
+
+from __future__ import annotations
+
+import math
+
+from pynmr.assessment.findings import SLACK, Check, ease, failed, warning
+from pynmr.learning.loops import Bench, Loops, crossovers
+from pynmr.learning.measured import MeasuredResponse
+from pynmr.learning.settings import Settings
+from pynmr.learning.targets import Targets
+from pynmr.learning.tuning import bandwidth_miss, roll_off_excess
+
+
+def coverage(
+    bench: Bench, loops: Loops, measured: MeasuredResponse, targets: Targets, settings: Settings
+) -> Check | None:
+    top = bench.band_hz[1]
+    required = math.isfinite(settings.max_sensitivity)
+    excess = roll_off_excess(bench, loops, settings.max_sensitivity).max()
+    if excess > math.log(SLACK):
+        text = f"The loop still has gain above {top:.3g} Hz, where the log shows nothing."
+        remedy = f"Record a log with faster excitation. {ease(settings)}"
+        return failed("coverage", text, remedy) if required else warning("coverage", text)
+
+    crossings = crossovers(bench.hz, loops.gains[0])
+    if settings.bandwidth and abs(bandwidth_miss(bench, loops, settings.bandwidth)) > 0.05:
+        text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
+        return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
+    return _slow_end(max(crossings, default=0), measured, targets, settings)
+
+
+def _slow_end(
+    crossover: float, measured: MeasuredResponse, targets: Targets, settings: Settings
+) -> Check | None:
+    """Below the band the model is extrapolated, and with it the sign of the integral action."""
+    low, top = measured.band_hz
+    remedy = "Record a longer log, with slower and stronger excitation."
+    unproven = targets.integrated and not measured.feedback  # no flown loop vouches for the sign
+    matters = not settings.weighted or (math.isfinite(settings.max_sensitivity) and crossover)
+    # A loop far below the band rests wholly on the plant's gain at DC.
+    known = targets.holds and measured.informative[0] and not 0 < crossover < low / 100
+    blank = unproven and not measured.informative[:3].any()
+    if matters and blank and top < 5 * low:
+        text = f"Integral action needs slower excitation than this log's {low:.3g} to {top:.3g} Hz."
+        return failed("coverage", text, remedy)
+    if matters and not known and crossover < (2 * low if blank else low / 2):
+        where = "only" if crossover < low else "mostly"
+        text = f"The loop would act {where} below {low:.3g} Hz, where the log shows nothing."
+        if settings.bandwidth:
+            remedy = f"Ask for a higher --bandwidth. Or: {remedy}"
+        elif settings.max_sensitivity < Settings.max_sensitivity:
+            remedy = f"Allow a higher --max-sensitivity. Or: {remedy}"
+        return failed("coverage", text, remedy)
+    if 0 < crossover < (5 * low if unproven else low):
+        return warning(
+            "coverage",
+            f"The loop crosses over at {crossover:.3g} Hz, and the log shows the plant only from "
+            f"{low:.3g} Hz up. A slower mode could make the loop drift away. {remedy}",
+        )
+    return None
