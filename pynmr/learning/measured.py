@@ -16,8 +16,6 @@ from pynmr.linear import Array, ComplexArray, System
 _INFORMATIVE_ERROR = 0.25  # relative standard error
 _ALIASED = 0.35  # of the rate; above it, points on a faster signal mix two frequencies
 _FEWEST_BANDS = 4
-# With feedback in evidence and without. Hovers reach 0.3, and excited flights 0.6 or more.
-_LEAST_LEAD = {True: 0.5, False: 0.33}
 _LEAST_SHARE = 0.25  # of a command's power that must come from outside the loop
 
 
@@ -128,11 +126,8 @@ class _Bands:
             evident = ((chance < 1e-3) & (reacting > 0.05)).any(axis=1)
             feedback = bool(power(e).sum() > 1e-8 * power(self._y).sum() and evident.mean() > 0.1)
         self.feedback = feedback
-        # Noise that the logger adds can hide feedback, unless the command is plainly a probe.
-        self._may_follow = feedback or (
-            power(e).sum() > 1e-3 * power(self._y).sum()
-            and not moves_in_jumps(np.hstack([run.u for run in record.runs]))
-        )
+        self._noisy = bool(power(e).sum() > 1e-3 * power(self._y).sum())
+        self._probed = moves_in_jumps(np.hstack([run.u for run in record.runs]))
         self._excited = reacting.max(axis=1) < 1 - _LEAST_SHARE
         if not feedback:
             # Beside a sweep, u and y both hold its leakage: coherent, but not their response.
@@ -150,13 +145,32 @@ class _Bands:
         if self.feedback:
             clear = _main_cluster(hz, clear)
         feedback = self.feedback
-        if self._may_follow and clear.any():
-            leading = leading_share(u, y, self._hz, self._bands, self._dt)[clear]
-            if np.quantile(leading, 0.75, axis=0).max() < _LEAST_LEAD[feedback]:
-                clear[:], feedback = False, True
+        if clear.any() and self._only_follows(response, clear, instrument):
+            clear[:], feedback = False, True
         return MeasuredResponse(
             hz, response, error, coherence, clear, instrument, feedback, self.width
         )
+
+    def _only_follows(self, response: ComplexArray, clear: np.ndarray, instrument: str) -> bool:
+        """Whether the commands in the `clear` bands could be a controller's reaction to y."""
+
+        def lead(late_rows: int) -> float:
+            y = self._y * np.exp(2j * np.pi * self._hz * self._dt * late_rows)
+            shares = leading_share(self._u, y, self._hz, self._bands, self._dt)[clear]
+            return float(np.quantile(shares, 0.75, axis=0).max())
+
+        # Hovers reach 0.3, excited flights 0.6 or more, and noisy open-loop logs 0.35 or more.
+        if self.feedback:
+            return lead(0) < 0.5
+        gain = np.linalg.norm(response[clear], axis=(1, 2))
+        roll_off = gain.max() / gain[-1]  # large for a plant, but not for a controller's inverse
+        if self._probed or roll_off > 50:
+            return False
+        if self._noisy and lead(0) < 0.33:  # noise that the logger adds can hide feedback
+            return True
+        # So can a y that is logged late. A setpoint says that there was a loop to hide.
+        suspect = len(self._r) > 0 and instrument != "setpoint" and roll_off < 10
+        return bool(suspect) and any(lead(rows) < 0.1 for rows in (1, 2, 3, 5, 8))
 
 
 def _explained_in_parts(u: ComplexArray, e: ComplexArray, hz: Array, parts: int) -> ComplexArray:

@@ -148,6 +148,18 @@ def test_a_hover_is_refused_when_the_logged_sensor_is_not_the_flown_one():
         pynmr.learn(u, y + np.random.default_rng(1).normal(0, y.std() / 2, y.shape), DT)
 
 
+@pytest.mark.parametrize("rows", [1, 4, 7])
+def test_a_hover_is_refused_when_its_measurement_is_logged_late(rows):
+    u, y = hover()
+    with pytest.raises(pynmr.Refusal, match="only feedback"):
+        pynmr.learn(u[rows:], y[:-rows], DT, setpoint=0 * u[rows:])
+
+
+def test_a_probe_under_a_constant_setpoint_is_not_taken_for_feedback():
+    u, y = probed(feedback=pid(0.1, 0.1, 0.001, 30, DT), gust=0.01, noise=0.001)
+    assert is_stable(PLANT, pynmr.learn(u, y, DT, setpoint=0 * y).law.feedback(DT))
+
+
 def test_a_coarsely_rounded_flight_with_stick_inputs_is_accepted():
     u, y = hover(sticks=1)
     assert is_stable(PLANT, pynmr.learn(u, rounded(y, 10), DT).law.feedback(DT))
