@@ -53,6 +53,10 @@ def learn_dataset(
             return learning.run()
     except InadequateData as problem:
         raise refusal(problem, learning.assessment) from None
+    except np.linalg.LinAlgError as error:
+        reason = f"The fit broke down numerically ({error})."
+        broken = InadequateData("fit", reason, f"Try a low --order. {screening.EXCITE}")
+        raise refusal(broken, learning.assessment) from error
 
 
 class _Learning:

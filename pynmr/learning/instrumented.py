@@ -149,7 +149,7 @@ def fit_curve(
                 if not np.isfinite(curve.misfit) or curve.plant.delay > 2 * delays[1]:
                     continue
                 plant = curve.plant.sampled(dt)
-                if growing_modes(plant, measured) <= unstable and is_plausible(plant, measured):
+                if is_plausible(plant, measured) and growing_modes(plant, measured) <= unstable:
                     curves.append(curve)
     if not curves:
         return None

@@ -8,6 +8,11 @@ from pynmr.learning.measured import MeasuredResponse
 from pynmr.linear import System
 
 
+def _is_finite(plant: System) -> bool:
+    """A fast enough growing mode overflows when it is sampled."""
+    return bool(np.isfinite(plant.a).all() and np.isfinite(plant.b).all())
+
+
 def _has_unseen_resonance(plant: System, measured: MeasuredResponse) -> bool:
     """A sharp resonance above all that the log shows is vibration, and not the plant."""
     poles = np.linalg.eigvals(plant.a).astype(complex)
@@ -36,11 +41,15 @@ def _has_unseen_instability(plant: System, measured: MeasuredResponse) -> bool:
 
 
 def is_plausible(plant: System, measured: MeasuredResponse) -> bool:
+    if not _is_finite(plant):
+        return False
     return not (_has_unseen_resonance(plant, measured) or _has_unseen_instability(plant, measured))
 
 
 def is_plausible_variant(variant: System, plant: System, measured: MeasuredResponse) -> bool:
     """Whether a draw about `plant` has not strayed into an instability that the log would show."""
+    if not _is_finite(variant):
+        return False
     # Without feedback, even a slow growth would have shown over the length of the log.
     slowest = 0.7 if measured.feedback else 0.05 * measured.hz[0] / measured.band_hz[0]
     more = growing_modes(variant, measured, slowest) > growing_modes(plant, measured, slowest=0)

@@ -128,7 +128,7 @@ class _Search:
             progress(f"Fitting order {order}")
             fit = self.settle(order, self.lags)
             if fit and misfit.mean() > 6 and not self.plausible(fit):
-                fit = self._try(self._without_ringing(fit.structure))
+                fit = self._with_best_delay(self._try(self._without_ringing(fit)))
             if fit and self.plausible(fit):
                 new = self.measured.misfit(fit.plant(record.dt))
                 if not best or self._pays(fit, new, best, misfit):
@@ -175,7 +175,9 @@ class _Search:
 
     def settle(self, order: int, lags: int) -> Fit | None:
         """Fit one order from several starts, and move the delay downhill."""
-        fit = self._try(self._starts(order, lags))
+        return self._with_best_delay(self._try(self._starts(order, lags)))
+
+    def _with_best_delay(self, fit: Fit | None) -> Fit | None:
         if fit is None or self.known.delay is not None:
             return fit
         for direction in (-1, 1):
@@ -236,13 +238,16 @@ class _Search:
         slowness = -np.linalg.slogdet(np.eye(fit.structure.order) - fit.structure.f)[1]
         return not self.plausible(fit), fit.loss * fit.samples + 4 * slowness
 
-    @staticmethod
-    def _without_ringing(structure: Structure) -> list[Structure]:
+    def _without_ringing(self, fit: Fit) -> list[Structure]:
         """A spare state that rings at Nyquist may have led the others out of a local minimum."""
-        f, basis, kept = scipy.linalg.schur(structure.f, sort=lambda re, im: im != 0 or re > -0.2)
-        if not 0 < kept < structure.order:
-            return []
-        return [replace(structure, f=f[:kept, :kept], c=structure.c @ basis[:, :kept])]
+        starts, structure = [], fit.structure
+        for matrix in (structure.f, fit.plant(self.record.dt).a):
+            f, basis, kept = scipy.linalg.schur(matrix, sort=lambda re, im: im != 0 or re > -0.2)
+            if kept == structure.order - 1 > 0:
+                starts.append(
+                    replace(structure, f=f[:kept, :kept], c=structure.c @ basis[:, :kept])
+                )
+        return starts
 
     def _starts(self, order: int, lags: int) -> list[Structure]:
         outputs, white = self.record.outputs, np.eye(1, lags + 1)[0]

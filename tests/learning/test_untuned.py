@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pynmr
+from benchmarks.random_logs import case
 from pynmr.learning.flown import rise_time
 from tests import plants
 from tests.plants import Plant
@@ -192,3 +193,10 @@ def test_a_slow_log_taken_for_held_commands_still_gives_a_safe_loop(flight):
     learned = pynmr.learn(flight.u[::10], flight.y[::10], 10 * DT, rate=1 / DT)
     assert is_stable(AXIS.sampled(DT), learned.law.feedback(DT))
     assert peak_sensitivity(AXIS.sampled(DT), learned.law.feedback(DT)) < 2.1
+
+
+@pytest.mark.parametrize("seed", [2143, 10116])
+def test_a_slow_resonance_under_a_sweep_is_found(seed):
+    made = case(seed)
+    learned = pynmr.learn(made.log.u, made.log.y, made.log.dt)
+    assert peak_sensitivity(made.plant, learned.law.feedback(made.log.dt)) < 2.1
