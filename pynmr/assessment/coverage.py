@@ -11,6 +11,8 @@ from pynmr.learning.settings import Settings
 from pynmr.learning.targets import Targets
 from pynmr.learning.tuning import bandwidth_miss, roll_off_excess
 
+_MANY_BANDS = 20  # a log with this many informative ones may lose its first two to drift
+
 
 def coverage(
     bench: Bench, loops: Loops, measured: MeasuredResponse, targets: Targets, settings: Settings
@@ -27,20 +29,23 @@ def coverage(
     if settings.bandwidth and abs(bandwidth_miss(bench, loops, settings.bandwidth)) > 0.05:
         text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
         return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
-    return _slow_end(max(crossings, default=0), measured, targets, settings)
+    return _slow_end(list(crossings), measured, targets, settings)
 
 
 def _slow_end(
-    crossover: float, measured: MeasuredResponse, targets: Targets, settings: Settings
+    crossings: list[float], measured: MeasuredResponse, targets: Targets, settings: Settings
 ) -> Check | None:
     """Below the band the model is extrapolated, and with it the sign of the integral action."""
     low, top = measured.band_hz
     remedy = "Record a longer log, with slower and stronger excitation."
-    unproven = targets.integrated and not measured.feedback  # no flown loop vouches for the sign
+    unproven = targets.load.size and not measured.feedback  # no flown loop vouches for the sign
+    # A resonance can lift the gain over 1 again, far above where the integral action works.
+    crossover = (min if unproven and targets.holds else max)(crossings, default=0)
     matters = not settings.weighted or (math.isfinite(settings.max_sensitivity) and crossover)
     # A loop far below the band rests wholly on the plant's gain at DC.
     known = targets.holds and measured.informative[0] and not 0 < crossover < low / 100
-    blank = unproven and not measured.informative[:3].any()
+    slowest_bands = 3 if measured.informative.sum() >= _MANY_BANDS else 1
+    blank = unproven and not measured.informative[:slowest_bands].any()
     if matters and blank and top < 5 * low:
         text = f"Integral action needs slower excitation than this log's {low:.3g} to {top:.3g} Hz."
         return failed("coverage", text, remedy)
