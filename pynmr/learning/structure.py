@@ -28,6 +28,7 @@ _WHITENING_LAGS = 16
 # No real plant has a finite order, so a long log would justify ever more states. Each
 # parameter must also lower the prediction error's variance by this share.
 _LEAST_GAIN = 0.0015
+_CLEAR_MISFIT = 12  # four standard errors
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ def select_structure(
             "No model of this order can be fitted to the log.",
             "Try a lower --order, or record a log with richer excitation.",
         )
+    if not (known.order or measured.feedback):
+        best = search.with_slow_modes(best)
     best = search.without_whitening(best)
     if known.delay is None:
         best = search.with_whole_delay(best)
@@ -117,7 +120,7 @@ class _Search:
         """
         record = self.record
         each_state = record.inputs + 2 * record.outputs
-        most = min(8 + 2 * record.outputs, max(record.samples // (12 * each_state), 1))
+        most = min(8 + 2 * record.outputs, MAX_ORDER, max(record.samples // (12 * each_state), 1))
         if given := self.known.order:
             if given > 1:  # a start for a last state that the log hardly shows
                 self._try(self._starts(given - 1, self.lags))
@@ -138,6 +141,26 @@ class _Search:
             patience = 1 if explained else 2 if misfit.mean() < 6 else 4
             if best and order >= max(best.structure.order + patience, 3):
                 break
+        return best
+
+    def with_slow_modes(self, best: Fit) -> Fit:
+        """Look for modes at the band's low edge, if the model misses the response there.
+
+        They hardly help to predict, but they decide the sign of the integral action.
+        """
+        dt, misfit = self.record.dt, self.measured.misfit(best.plant(self.record.dt))
+        if misfit[0].max() < _CLEAR_MISFIT or best.structure.order + 2 > MAX_ORDER:
+            return best
+        structure, rng = best.structure, np.random.default_rng(0)
+        for multiples in ([1.5], [1.5, 4]):
+            poles = np.exp(-2 * np.pi * self.measured.band_hz[0] * dt * np.array(multiples))
+            f = scipy.linalg.block_diag(structure.f, np.diag(poles))
+            c = np.hstack([structure.c, rng.standard_normal((self.record.outputs, len(poles)))])
+            fit = self._try([replace(structure, f=f, c=c)])
+            if fit and self.plausible(fit):
+                new = self.measured.misfit(fit.plant(dt))
+                if self._pays(fit, new, best, misfit):
+                    best, misfit = fit, new
         return best
 
     def _pays(self, fit: Fit, misfit: Array, simpler: Fit, simpler_misfit: Array) -> bool:

@@ -195,8 +195,9 @@ def test_a_slow_log_taken_for_held_commands_still_gives_a_safe_loop(flight):
     assert peak_sensitivity(AXIS.sampled(DT), learned.law.feedback(DT)) < 2.1
 
 
-@pytest.mark.parametrize("seed", [2143, 10116])
-def test_a_slow_resonance_under_a_sweep_is_found(seed):
+@pytest.mark.parametrize("seed", [2143, 10116, 11900])
+def test_slow_modes_that_hardly_help_to_predict_are_found(seed):
     made = case(seed)
     learned = pynmr.learn(made.log.u, made.log.y, made.log.dt)
+    assert is_stable(made.plant, learned.law.feedback(made.log.dt))
     assert peak_sensitivity(made.plant, learned.law.feedback(made.log.dt)) < 2.1
