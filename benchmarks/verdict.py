@@ -46,7 +46,7 @@ def row(name, outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=1020)
-    parser.add_argument("--first", type=int, default=20_000)
+    parser.add_argument("--first", type=int, default=30_000)
     parser.add_argument("--verbose", action="store_true", help="print each case")
     options = parser.parse_args()
     groups = {True: defaultdict(list), False: defaultdict(list)}

@@ -157,7 +157,7 @@ class _Learning:
         self._state(nominal=nominal, worst=worst, measured=measured)
         self._check(
             *findings.loop_margins(nominal, worst, measured, loops, settings),
-            coverage(bench, loops, self.measured, self.targets, settings),
+            coverage(bench, loops, self.measured, self.targets, settings, self.dataset.samples),
             findings.command_noise(bench, loops),
         )
 

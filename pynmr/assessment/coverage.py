@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from pynmr.assessment.findings import SLACK, Check, ease, failed, warning
+from pynmr.assessment.findings import SHORT_LOG, SLACK, Check, ease, failed, warning
 from pynmr.learning.loops import Bench, Loops, crossovers
 from pynmr.learning.measured import MeasuredResponse
 from pynmr.learning.settings import Settings
@@ -15,7 +15,12 @@ _MANY_BANDS = 20  # a log with this many informative ones may lose its first two
 
 
 def coverage(
-    bench: Bench, loops: Loops, measured: MeasuredResponse, targets: Targets, settings: Settings
+    bench: Bench,
+    loops: Loops,
+    measured: MeasuredResponse,
+    targets: Targets,
+    settings: Settings,
+    samples: int,
 ) -> Check | None:
     top = bench.band_hz[1]
     required = math.isfinite(settings.max_sensitivity)
@@ -29,11 +34,15 @@ def coverage(
     if settings.bandwidth and abs(bandwidth_miss(bench, loops, settings.bandwidth)) > 0.05:
         text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
         return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
-    return _slow_end(list(crossings), measured, targets, settings)
+    return _slow_end(list(crossings), measured, targets, settings, samples)
 
 
 def _slow_end(
-    crossings: list[float], measured: MeasuredResponse, targets: Targets, settings: Settings
+    crossings: list[float],
+    measured: MeasuredResponse,
+    targets: Targets,
+    settings: Settings,
+    samples: int,
 ) -> Check | None:
     """Below the band the model is extrapolated, and with it the sign of the integral action."""
     low, top = measured.band_hz
@@ -58,9 +67,11 @@ def _slow_end(
             remedy = f"Allow a higher --max-sensitivity. Or: {remedy}"
         return failed("coverage", text, remedy)
     if 0 < crossover < (5 * low if unproven else low):
-        return warning(
-            "coverage",
+        text = (
             f"The loop crosses over at {crossover:.3g} Hz, and the log shows the plant only from "
-            f"{low:.3g} Hz up. A slower mode could make the loop drift away. {remedy}",
+            f"{low:.3g} Hz up. A slower mode could make the loop drift away."
         )
+        if matters and unproven and samples < SHORT_LOG:
+            return failed("coverage", text, remedy)
+        return warning("coverage", f"{text} {remedy}")
     return None

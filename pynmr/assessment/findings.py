@@ -25,7 +25,8 @@ from pynmr.linear import System, spectral_radius
 
 _POOR_FIT, _FAIR_FIT = 0.4, 0.7
 _LARGEST_MISMATCH = 0.4
-_BANDS_WITHOUT_VALIDATION, _SAMPLES_WITHOUT_VALIDATION = 10, 500
+_BANDS_WITHOUT_VALIDATION = 10
+SHORT_LOG = 500  # samples; too few to give the model the benefit of a doubt
 _LONG_DELAY = 150  # samples; eigenvalues then take too long to find for every plant
 SLACK = 1.002  # rounding, between the search's figures and the verdict's
 
@@ -86,7 +87,7 @@ def fit(
     mismatch = math.sqrt(((weight * excess).sum(axis=0) / (weight.sum(axis=0) + 1)).max(initial=0))
     text = f"The model is {mismatch:.0%} from the measured response, beyond its scatter, and "
     # A few steps cannot be halved, but in open loop they can still show the plant well.
-    doubtful = measured.feedback or dataset.samples < _SAMPLES_WITHOUT_VALIDATION
+    doubtful = measured.feedback or dataset.samples < SHORT_LOG
     if held_out is None and doubtful and len(size) < _BANDS_WITHOUT_VALIDATION:
         text = "The log is too short or too weakly excited to check a model on held-out data."
         return failed("fit", text, f"Record for longer. {EXCITE}")

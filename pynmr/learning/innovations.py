@@ -36,7 +36,7 @@ def _late_response(record: Record, surprises: list[Array]) -> int:
     size = np.outer(np.linalg.norm(error, axis=1), np.linalg.norm(changes, axis=1)) + 1e-300
     strength = np.abs(match / size[..., None]).max(axis=(0, 1))
     lag = int(np.argmax(strength > 0.7 * strength.max()))
-    return lag - 8 if lag > 12 and strength.max() > max(8 / np.sqrt(samples), 0.1) else 0
+    return lag - 8 if lag > 12 and strength.max() > max(4.5 / np.sqrt(samples), 0.06) else 0
 
 
 def _unpredicted(record: Record) -> list[Array]:

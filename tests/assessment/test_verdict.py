@@ -8,6 +8,7 @@ import pytest
 from scipy import signal
 
 import pynmr
+from benchmarks.random_logs import case
 from pynmr.assessment import findings
 from tests import plants
 from tests.simulation import binary_signal, flight_log, is_stable, lqg, pid, probed_log, static
@@ -200,3 +201,15 @@ def test_a_narrow_sweep_is_refused_and_its_leakage_is_not_informative():
 def test_a_loop_near_the_start_of_an_open_loop_sweep_is_warned_of():
     found = pynmr.learn(*swept(0.9, 12)).assessment.findings
     assert ("coverage", "warning") in [(each.topic, each.status) for each in found]
+
+
+def test_a_short_log_that_hides_a_slow_change_of_sign_is_refused():
+    log = case(20835).log
+    with pytest.raises(pynmr.Refusal, match="slower mode"):
+        pynmr.learn(log.u, log.y, log.dt)
+
+
+def test_a_long_dead_time_is_not_taken_for_feedback():
+    log = case(20181).log
+    findings = pynmr.learn(log.u, log.y, log.dt).assessment.findings
+    assert "no feedback seen" in findings[0].text
