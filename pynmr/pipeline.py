@@ -21,13 +21,14 @@ from pynmr.controller.realisation import realise
 from pynmr.dataset import Dataset
 from pynmr.errors import InadequateData
 from pynmr.learning import screening
-from pynmr.learning.estimate import estimate_plant
+from pynmr.learning.estimate import Estimate, estimate_plant
 from pynmr.learning.flown import flown_step_response, rise_time
 from pynmr.learning.glitches import without_glitches
 from pynmr.learning.law import Law
 from pynmr.learning.loops import Bench
 from pynmr.learning.measured import measure_response
 from pynmr.learning.noise import measure_noise
+from pynmr.learning.plausibility import sway_hz
 from pynmr.learning.record import Record, Scaling
 from pynmr.learning.settings import Settings
 from pynmr.learning.shaping import with_shaped_setpoint, with_static_setpoint
@@ -90,14 +91,27 @@ class _Learning:
         self._state(band_hz=self.measured.band_hz)
         self._check(findings.excitation(self.measured, dataset), findings.limits(dataset))
 
+    def _fit_plant(self) -> Estimate:
+        """A rate loop leaves the craft's slow sway to the pilot or the outer loops."""
+        rest = (self.settings, self.dataset.loop_dt, self.progress)
+        estimate = estimate_plant(self.record, self.measured, *rest)
+        hz = sway_hz(estimate.plant, self.measured)
+        if not (hz and self.dataset.axis and self.measured.above(2 * hz).sufficient):
+            return estimate
+        self.measured = self.measured.above(2 * hz)
+        self._show(measured=self.measured.rescaled(self.scaling.plant))
+        self._state(band_hz=self.measured.band_hz)
+        self._check(findings.sway(hz, self.measured))
+        return estimate_plant(self.record, self.measured, *rest)
+
     def _estimate(self) -> None:
+        estimate = self._fit_plant()
         dataset, settings, scaling, measured = (
             self.dataset,
             self.settings,
             self.scaling,
             self.measured,
         )
-        estimate = estimate_plant(self.record, measured, settings, dataset.loop_dt, self.progress)
         settings.check_delay(estimate.delay, dataset.loop_dt)
         exact = None
         if settings.method == "paper":

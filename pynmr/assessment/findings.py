@@ -63,6 +63,14 @@ def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
     )
 
 
+def sway(hz: float, measured: MeasuredResponse) -> Check:
+    return warning(
+        "sway",
+        f"The craft has a growing sway at about {hz:.2g} Hz, which is left to the attitude loop or "
+        f"the pilot. The rate loop is learned and judged from {measured.band_hz[0]:.3g} Hz up.",
+    )
+
+
 def limits(dataset: Dataset) -> Check | None:
     if not dataset.limits:
         return None

@@ -44,6 +44,9 @@ class MeasuredResponse:
         hz = self.hz[self.informative]
         return float(hz[0]), float(hz[-1])
 
+    def above(self, hz: float) -> MeasuredResponse:
+        return replace(self, informative=self.informative & (self.hz > hz))
+
     def rescaled(self, factor: Array) -> MeasuredResponse:
         return replace(self, response=self.response * factor, error=self.error * factor)
 

@@ -61,3 +61,11 @@ def growing_modes(plant: System, measured: MeasuredResponse, slowest: float = 0.
     poles = np.linalg.eigvals(plant.a).astype(complex)
     hz = np.abs(np.log(poles[np.abs(poles) > 1])) / (2 * np.pi * plant.dt)
     return int(np.sum(hz > slowest * measured.band_hz[0]))
+
+
+def sway_hz(plant: System, measured: MeasuredResponse) -> float | None:
+    """The frequency of a growing oscillation far below the band's top, as a hovering craft has."""
+    poles = np.linalg.eigvals(plant.a).astype(complex)
+    hz = np.abs(np.log(poles[(np.abs(poles) > 1) & (poles.imag > 0)])) / (2 * np.pi * plant.dt)
+    slow = hz[hz < measured.band_hz[1] / 10]
+    return float(slow.max()) if len(slow) else None

@@ -20,7 +20,7 @@ from pynmr.learning.projected import Fit, Regression, Structure, tune
 from pynmr.learning.record import Record
 from pynmr.learning.settings import MAX_ORDER
 from pynmr.learning.subspace import PastRegression
-from pynmr.linear import Array
+from pynmr.linear import Array, spectral_radius
 
 _SEARCH_SAMPLES = 9000
 _FINAL_SAMPLES = 120_000
@@ -157,7 +157,8 @@ class _Search:
             f = scipy.linalg.block_diag(structure.f, np.diag(poles))
             c = np.hstack([structure.c, rng.standard_normal((self.record.outputs, len(poles)))])
             fit = self._try([replace(structure, f=f, c=c)])
-            if fit and self.plausible(fit):
+            # A log without feedback can only be of a stable plant.
+            if fit and self.plausible(fit) and spectral_radius(fit.plant(dt).a) < 1:
                 new = self.measured.misfit(fit.plant(dt))
                 if self._pays(fit, new, best, misfit):
                     best, misfit = fit, new
