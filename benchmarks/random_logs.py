@@ -33,7 +33,7 @@ def case(seed):
         y=size * gain * log.y + level,
         setpoint=None if log.setpoint is None else size * gain * log.setpoint + level,
     )
-    kind = make.__name__.replace("_", " ")
+    kind = make.__name__.replace("_", " ").replace("hz", "Hz")
     return Case(kind, make in GOOD, replace(plant, c=gain * plant.c), log, *options)
 
 
