@@ -95,10 +95,10 @@ class _Learning:
         """A rate loop leaves the craft's slow sway to the pilot or the outer loops."""
         rest = (self.settings, self.dataset.loop_dt, self.progress)
         estimate = estimate_plant(self.record, self.measured, *rest)
-        hz = sway_hz(estimate.plant, self.measured)
-        if not (hz and self.dataset.axis and self.measured.above(2 * hz).sufficient):
+        hz = sway_hz(estimate.plant, self.measured) if self.dataset.axis else None
+        if not hz or not (faster := self.measured.above(2 * hz)).sufficient:
             return estimate
-        self.measured = self.measured.above(2 * hz)
+        self.measured = faster
         self._show(measured=self.measured.rescaled(self.scaling.plant))
         self._state(band_hz=self.measured.band_hz)
         self._check(findings.sway(hz, self.measured))

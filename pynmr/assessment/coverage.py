@@ -30,11 +30,11 @@ def coverage(
         remedy = f"Record a log with faster excitation. {ease(settings)}"
         return failed("coverage", text, remedy) if required else warning("coverage", text)
 
-    crossings = crossovers(bench.hz, loops.gains[0])
     if settings.bandwidth and abs(bandwidth_miss(bench, loops, settings.bandwidth)) > 0.05:
         text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
-        return failed("coverage", text, "Leave out --bandwidth to see what the log supports.")
-    return _slow_end(list(crossings), measured, targets, settings, samples)
+        return failed("coverage", text, ease(settings))
+    crossings = list(crossovers(bench.hz, loops.gains[0]))
+    return _slow_end(crossings, measured, targets, settings, samples)
 
 
 def _slow_end(

@@ -124,17 +124,19 @@ class _Bands:
         ]
         share = np.clip(shares, 0, 1)
         reacting = (share * lines - fitted) / (lines - fitted)
+        noise, total = power(e).sum(), power(self._y).sum()
         if feedback is None:
             chance = scipy.special.betainc(lines - fitted, fitted, 1 - share)
             evident = ((chance < 1e-3) & (reacting > 0.05)).any(axis=1)
-            feedback = bool(power(e).sum() > 1e-8 * power(self._y).sum() and evident.mean() > 0.1)
+            feedback = bool(noise > 1e-8 * total and evident.mean() > 0.1)
         self.feedback = feedback
-        self._noisy = bool(power(e).sum() > 1e-3 * power(self._y).sum())
-        self._probed = moves_in_jumps(np.hstack([run.u for run in record.runs]))
-        self._excited = reacting.max(axis=1) < 1 - _LEAST_SHARE
-        if not feedback:
+        self._noisy = bool(noise > 1e-3 * total)
+        self._commands = [run.u for run in record.runs]
+        if feedback:
+            self._excited = reacting.max(axis=1) < 1 - _LEAST_SHARE
+        else:
             # Beside a sweep, u and y both hold its leakage: coherent, but not their response.
-            leaked = Spectrum.of_leakage([run.u for run in record.runs], record.dt).lines
+            leaked = Spectrum.of_leakage(self._commands, record.dt).lines
             self._excited = np.array(
                 [np.all(power(self._u[:, b]) > 3 * power(leaked[:, b])) for b in self._bands]
             )
@@ -167,7 +169,7 @@ class _Bands:
             return lead(0) < 0.5
         gain = np.linalg.norm(response[clear], axis=(1, 2))
         roll_off = gain.max() / gain[-1]  # large for a plant, but not for a controller's inverse
-        if self._probed or roll_off > 50:
+        if roll_off > 50 or moves_in_jumps(np.hstack(self._commands)):
             return False
         if self._noisy and lead(0) < 0.33:  # noise that the logger adds can hide feedback
             return True

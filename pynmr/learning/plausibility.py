@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pynmr.learning.measured import MeasuredResponse
-from pynmr.linear import System
+from pynmr.linear import ComplexArray, System
 
 
 def _is_finite(plant: System) -> bool:
@@ -58,14 +58,18 @@ def is_plausible_variant(variant: System, plant: System, measured: MeasuredRespo
 
 def growing_modes(plant: System, measured: MeasuredResponse, slowest: float = 0.7) -> int:
     """Unstable poles above `slowest` times the band's low edge. Slower ones may be integrators."""
-    poles = np.linalg.eigvals(plant.a).astype(complex)
-    hz = np.abs(np.log(poles[np.abs(poles) > 1])) / (2 * np.pi * plant.dt)
-    return int(np.sum(hz > slowest * measured.band_hz[0]))
+    return int(np.sum(np.abs(_growing_poles_hz(plant)) > slowest * measured.band_hz[0]))
 
 
 def sway_hz(plant: System, measured: MeasuredResponse) -> float | None:
     """The frequency of a growing oscillation far below the band's top, as a hovering craft has."""
-    poles = np.linalg.eigvals(plant.a).astype(complex)
-    hz = np.abs(np.log(poles[(np.abs(poles) > 1) & (poles.imag > 0)])) / (2 * np.pi * plant.dt)
+    poles = _growing_poles_hz(plant)
+    hz = np.abs(poles[poles.imag > 0])
     slow = hz[hz < measured.band_hz[1] / 10]
     return float(slow.max()) if len(slow) else None
+
+
+def _growing_poles_hz(plant: System) -> ComplexArray:
+    """The unstable poles in continuous time."""
+    poles = np.linalg.eigvals(plant.a).astype(complex)
+    return np.log(poles[np.abs(poles) > 1]) / (2 * np.pi * plant.dt)

@@ -154,9 +154,7 @@ class _Search:
         structure, rng = best.structure, np.random.default_rng(0)
         for multiples in ([1.5], [1.5, 4]):
             poles = np.exp(-2 * np.pi * self.measured.band_hz[0] * dt * np.array(multiples))
-            f = scipy.linalg.block_diag(structure.f, np.diag(poles))
-            c = np.hstack([structure.c, rng.standard_normal((self.record.outputs, len(poles)))])
-            fit = self._try([replace(structure, f=f, c=c)])
+            fit = self._try([_with_more_poles(structure, poles, rng)])
             # A log without feedback can only be of a stable plant.
             if fit and self.plausible(fit) and spectral_radius(fit.plant(dt).a) < 1:
                 new = self.measured.misfit(fit.plant(dt))
@@ -292,15 +290,18 @@ class _Search:
         ]
         rng = np.random.default_rng(order)
         if lower:
-            grown = min(lower, key=self.score).structure
-            f = scipy.linalg.block_diag(
-                grown.f, 0.97 * self._pole ** (3 if self.known.order else 1)
-            )
-            c = np.hstack([grown.c, rng.standard_normal((outputs, 1))])
-            starts.append(Structure(f, c, self.delay, self.direct, grown.whitening))
+            pole = 0.97 * self._pole ** (3 if self.known.order else 1)
+            grown = _with_more_poles(min(lower, key=self.score).structure, np.array([pole]), rng)
+            starts.append(replace(grown, delay=self.delay, direct=self.direct))
         if not lower or self.known.order:
             poles = self._pole ** np.geomspace(0.3, 1.5, order)
             f = KreisselmeierFilter.from_poles(poles).all_pass.a.T
             c = rng.standard_normal((outputs, order))
             starts.append(Structure(f, c, self.delay, self.direct, white))
         return starts
+
+
+def _with_more_poles(structure: Structure, poles: Array, rng: np.random.Generator) -> Structure:
+    f = scipy.linalg.block_diag(structure.f, np.diag(poles))
+    c = np.hstack([structure.c, rng.standard_normal((len(structure.c), len(poles)))])
+    return replace(structure, f=f, c=c)
