@@ -20,10 +20,11 @@ class Case:
     options: dict = field(default_factory=dict)
 
 
-def case(seed):
+def case(seed, make=None):
+    """Of the kind `make`, or else of each kind in turn."""
     rng = np.random.default_rng(seed)
     kinds = [*GOOD, *POOR]
-    make = kinds[seed % len(kinds)]
+    make = make or kinds[seed % len(kinds)]
     plant, log, *options = make(rng)
     size, gain = 10 ** rng.uniform(-2, 2, 2)  # users' units are arbitrary, and have offsets
     level = size * gain * rng.normal()
@@ -150,8 +151,7 @@ def hover(rng):
 
 def rounded_hover(rng):
     plant, log = _flight(rng, sticks=0)
-    step = log.y.std() / rng.uniform(1, 10)
-    return plant, replace(log, y=step * np.round(log.y / step))
+    return plant, replace(log, y=simulation.rounded(log.y, rng.uniform(1, 10)))
 
 
 def flight_logged_slowly(rng):

@@ -155,3 +155,9 @@ def flight_log(plant, feedback, rng, seconds=30, sticks=1.0, rotor_hz=110):
         simulate(closed_loop(plant, feedback), np.hstack([gusts + 0.04, gyro - setpoint])), 2
     )
     return Log(u, y + gyro, dt, gyro.std(axis=0), setpoint)
+
+
+def rounded(y, steps):
+    """As a logger with `steps` levels to a standard deviation would write it."""
+    step = y.std() / steps
+    return step * np.round(y / step)

@@ -8,10 +8,19 @@ import pytest
 from scipy import signal
 
 import pynmr
-from benchmarks.random_logs import case
+from benchmarks.random_logs import case, dead_time, short
 from pynmr.assessment import findings
 from tests import plants
-from tests.simulation import binary_signal, flight_log, is_stable, lqg, pid, probed_log, static
+from tests.simulation import (
+    binary_signal,
+    flight_log,
+    is_stable,
+    lqg,
+    pid,
+    probed_log,
+    rounded,
+    static,
+)
 
 DT = 0.004
 PLANT = plants.QUAD.sampled(DT)
@@ -130,11 +139,6 @@ def test_a_bad_setting_is_named(setting, message):
         pynmr.learn(np.sin(TIME), np.cos(TIME), DT, **setting)
 
 
-def rounded(y, steps):
-    step = y.std() / steps
-    return step * np.round(y / step)
-
-
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("steps", [1, 2, 3, 6])
 def test_a_hover_is_still_refused_when_rounding_hides_its_feedback(steps, seed):
@@ -204,12 +208,12 @@ def test_a_loop_near_the_start_of_an_open_loop_sweep_is_warned_of():
 
 
 def test_a_short_log_that_hides_a_slow_change_of_sign_is_refused():
-    log = case(20835).log
+    log = case(20835, short).log
     with pytest.raises(pynmr.Refusal, match="slower mode"):
         pynmr.learn(log.u, log.y, log.dt)
 
 
 def test_a_long_dead_time_is_not_taken_for_feedback():
-    log = case(20181).log
-    findings = pynmr.learn(log.u, log.y, log.dt).assessment.findings
-    assert "no feedback seen" in findings[0].text
+    log = case(20181, dead_time).log
+    found = pynmr.learn(log.u, log.y, log.dt).assessment.findings
+    assert "no feedback seen" in found[0].text

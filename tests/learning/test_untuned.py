@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pynmr
-from benchmarks.random_logs import case
+from benchmarks.random_logs import case, frequency_sweep, stable_plant
 from pynmr.learning.flown import rise_time
 from tests import plants
 from tests.plants import Plant
@@ -195,9 +195,11 @@ def test_a_slow_log_taken_for_held_commands_still_gives_a_safe_loop(flight):
     assert peak_sensitivity(AXIS.sampled(DT), learned.law.feedback(DT)) < 2.1
 
 
-@pytest.mark.parametrize("seed", [2143, 10116, 11900])
-def test_slow_modes_that_hardly_help_to_predict_are_found(seed):
-    made = case(seed)
+@pytest.mark.parametrize(
+    ("seed", "kind"), [(2143, frequency_sweep), (10116, frequency_sweep), (11900, stable_plant)]
+)
+def test_slow_modes_that_hardly_help_to_predict_are_found(seed, kind):
+    made = case(seed, kind)
     learned = pynmr.learn(made.log.u, made.log.y, made.log.dt)
     assert is_stable(made.plant, learned.law.feedback(made.log.dt))
     assert peak_sensitivity(made.plant, learned.law.feedback(made.log.dt)) < 2.1
