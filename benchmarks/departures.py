@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.peers import methods
 from benchmarks.peers.quadratic import Problem
 from benchmarks.peers.scores import figure, print_header, print_row
-from pynmr.linear import System
+from pynmr.core.lti import StateSpace
 from pynmr.paper import iterate_on_model, realize
 from tests import simulation
 from tests.plants import F16
@@ -26,7 +26,7 @@ def behind_observer(plant):
     poles = np.exp(POLES * plant.dt)
     observer = signal.place_poles(plant.a.T, plant.c.T, poles).gain_matrix.T
     a = plant.a - observer @ plant.c - plant.b @ GAIN
-    return System(a, observer, GAIN, np.zeros((1, 1)), plant.dt)
+    return StateSpace(a, observer, GAIN, np.zeros((1, 1)), plant.dt)
 
 
 def on_held_samples(dt):
@@ -34,7 +34,7 @@ def on_held_samples(dt):
     known = realize(F16.a, F16.b, F16.c, np.diag(POLES))
     gain, step = GAIN @ known.pi, linalg.expm(known.a_z * dt)
     hold = np.linalg.solve(known.a_z, step - np.eye(len(step)))
-    return System(step - hold @ known.b_xi @ gain, hold @ known.l_z, gain, np.zeros((1, 1)), dt)
+    return StateSpace(step - hold @ known.b_xi @ gain, hold @ known.l_z, gain, np.zeros((1, 1)), dt)
 
 
 def command_error(plant, feedback):

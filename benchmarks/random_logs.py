@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import signal
 
-from pynmr.linear import System
+from pynmr.core.lti import StateSpace
 from tests import simulation
 from tests.plants import Plant, random_plant, rate_axis
 from tests.simulation import Log
@@ -15,7 +15,7 @@ from tests.simulation import Log
 class Case:
     kind: str
     good: bool
-    plant: System  # at the loop's period
+    plant: StateSpace  # at the loop's period
     log: Log
     options: dict = field(default_factory=dict)
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pynmr.api import learn, learn_log
-    from pynmr.assessment.verdict import Assessment, Refusal
     from pynmr.controller.controller import Controller
     from pynmr.controller.reference import Reference, Status
-    from pynmr.errors import InputError, PynmrError
+    from pynmr.core.errors import InputError, PynmrError
+    from pynmr.core.verdict import Assessment, Refusal
+    from pynmr.firmware.adapters import generate_firmware
     from pynmr.generation import generate
-    from pynmr.generation.firmware import generate_firmware
     from pynmr.verification import Verification, verify
 
 __all__ = [
@@ -33,16 +33,16 @@ __all__ = [
 
 # Each name is imported on first use, so that a command loads only the stages it runs.
 _HOMES = {
-    "Assessment": "assessment.verdict",
+    "Assessment": "core.verdict",
     "Controller": "controller.controller",
-    "InputError": "errors",
-    "PynmrError": "errors",
+    "InputError": "core.errors",
+    "PynmrError": "core.errors",
     "Reference": "controller.reference",
-    "Refusal": "assessment.verdict",
+    "Refusal": "core.verdict",
     "Status": "controller.reference",
     "Verification": "verification",
     "generate": "generation",
-    "generate_firmware": "generation.firmware",
+    "generate_firmware": "firmware.adapters",
     "learn": "api",
     "learn_log": "api",
     "verify": "verification",

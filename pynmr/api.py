@@ -7,15 +7,16 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from pynmr.assessment.evidence import Evidence
-from pynmr.assessment.verdict import Assessment, refusal
 from pynmr.controller.controller import Controller
-from pynmr.errors import InadequateData
-from pynmr.learning.settings import Method, Settings
+from pynmr.core.errors import InadequateData
+from pynmr.core.evidence import Evidence
+from pynmr.core.settings import Method, Settings
+from pynmr.core.verdict import Assessment, refusal
 from pynmr.logs.arrays import Arrays, Labels, dataset_from_arrays
 from pynmr.logs.load import load_dataset
 from pynmr.logs.selection import Name, Selection, pairs
-from pynmr.pipeline import Progress, learn_dataset
+from pynmr.pipeline.identify import Progress
+from pynmr.pipeline.learn import learn_dataset
 
 CommandBetween = Literal["held", "smooth"]
 _NOTHING_YET = Assessment(evidence=Evidence())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal
 
-from pynmr.linear import System
+from pynmr.core.lti import StateSpace
 from pynmr.paper import f16
 
 
@@ -43,11 +43,11 @@ class Plant:
         whole, late = divmod(round(self.delay / dt, 9), 1)
         a, b = held(dt)
         if not late:
-            return System(a, b, self.c, d, dt, int(whole)).without_delay()
+            return StateSpace(a, b, self.c, d, dt, int(whole)).without_delay()
         early = held(dt * (1 - late))[1]
         a = np.block([[a, b - early], [np.zeros((inputs, self.order + inputs))]])
         b, c = np.vstack([early, np.eye(inputs)]), np.hstack([self.c, d])
-        return System(a, b, c, d, dt, int(whole)).without_delay()
+        return StateSpace(a, b, c, d, dt, int(whole)).without_delay()
 
 
 def rate_axis(gain, damping, lag, delay):

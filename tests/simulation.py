@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal
 
-from pynmr.linear import System, spectral_radius
+from pynmr.core.lti import StateSpace, spectral_radius
 
 
 def closed_loop(plant, feedback=None):
@@ -24,7 +24,7 @@ def closed_loop(plant, feedback=None):
     b[: plant.order, inputs:] = -plant.b @ feedback.d
     c = np.vstack([np.pad(plant.c, ((0, 0), (0, feedback.order))), command])
     d = linalg.block_diag(np.zeros((outputs, inputs)), -feedback.d)
-    return System(a, b, c, d, plant.dt)
+    return StateSpace(a, b, c, d, plant.dt)
 
 
 def simulate(system, inputs, start=None):
@@ -42,7 +42,7 @@ def simulate(system, inputs, start=None):
 
 def static(gain, dt):
     gain = np.atleast_2d(gain).astype(float)
-    return System(np.zeros((0, 0)), gain[:0], gain[:, :0], gain, dt)
+    return StateSpace(np.zeros((0, 0)), gain[:0], gain[:, :0], gain, dt)
 
 
 def pid(kp, ki, kd, cutoff_hz, dt):
@@ -51,7 +51,7 @@ def pid(kp, ki, kd, cutoff_hz, dt):
     slope = kd * (1 - keep) / dt
     a, b, c = np.diag([keep, 1]), np.array([[1 - keep], [dt]]), np.array([[-slope, ki]])
     size = 2 if ki else 1
-    return System(a[:size, :size], b[:size], c[:, :size], np.array([[kp + slope]]), dt)
+    return StateSpace(a[:size, :size], b[:size], c[:, :size], np.array([[kp + slope]]), dt)
 
 
 def observer_feedback(plant, observer_gain, q, r):
@@ -64,7 +64,9 @@ def observer_feedback(plant, observer_gain, q, r):
     command = ahead @ step
     step = step - b @ command
     size = plant.order
-    return System(step[:, :size], step[:, size:], command[:, :size], command[:, size:], plant.dt)
+    return StateSpace(
+        step[:, :size], step[:, size:], command[:, :size], command[:, size:], plant.dt
+    )
 
 
 def lqg(plant, q, r, gust, sensor):

@@ -8,9 +8,9 @@ from pathlib import Path
 import pynmr
 
 PACKAGE = Path(pynmr.__file__).parent
-SHARED = ["errors", "extras", "files", "linear", "dataset"]
-STAGES = ["logs", "learning", "assessment", "paper", "controller", "generation", "verification"]
-LAYERS = [*SHARED, *STAGES, "pipeline", "api", "report", "cli", "__init__", "__main__"]
+LAYERS = """core logs signals spectral identification analysis design stock multirotor paper
+assessment controller generation firmware verification rehearsal pipeline api report cli __init__
+__main__""".split()  # noqa: SIM905
 
 
 def imported(path):

@@ -7,8 +7,8 @@ import warnings
 import numpy as np
 
 import pynmr
-from pynmr.errors import InadequateData
-from pynmr.linear import System
+from pynmr.core.errors import InadequateData
+from pynmr.core.lti import StateSpace
 from pynmr.logs.arrays import dataset_from_arrays
 from pynmr.paper.sampled import learn_law
 from tests.simulation import observer_feedback
@@ -47,7 +47,7 @@ def by_subspace(log, r, order, method, horizon):
         warnings.simplefilter("ignore")
         try:
             model = system_identification(log.y.copy(), log.u.copy(), method, **sizes)
-            plant = System(model.A, model.B, model.C, model.D, log.dt)
+            plant = StateSpace(model.A, model.B, model.C, model.D, log.dt)
             return observer_feedback(plant, np.asarray(model.K), 1, r)
         except (np.linalg.LinAlgError, ValueError):
             return None

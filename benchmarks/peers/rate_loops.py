@@ -8,7 +8,7 @@ from scipy import optimize
 
 from benchmarks.peers import methods
 from benchmarks.peers.scores import Score, print_header, print_row
-from pynmr.linear import System
+from pynmr.core.lti import StateSpace
 from tests import plants, simulation
 
 # The axis, the loop's period, the gains of the PID that flew the log, and the rotors' frequency.
@@ -46,7 +46,7 @@ class Sky:
 def filtered_pid(kp, ki, kd, derivative_hz, low_pass_hz, dt):
     """A PID behind a first-order low-pass on the gyro, as flight stacks have."""
     keep = np.exp(-2 * np.pi * low_pass_hz * dt)
-    low_pass = System(*np.reshape([keep, 1 - keep, keep, 1 - keep], (4, 1, 1)), dt)
+    low_pass = StateSpace(*np.reshape([keep, 1 - keep, keep, 1 - keep], (4, 1, 1)), dt)
     return simulation.pid(kp, ki, kd, derivative_hz, dt).after(low_pass)
 
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pynmr.assessment.verdict import Choice
-from pynmr.dataset import Dataset
-from pynmr.learning.estimate import Estimate
-from pynmr.learning.measured import MeasuredResponse
-from pynmr.learning.record import Scaling
-from pynmr.learning.settings import Settings
-from pynmr.learning.tuning import Design
-from pynmr.linear import Array
+from pynmr.core.dataset import Dataset
+from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.lti import Array
+from pynmr.core.settings import Settings
+from pynmr.core.verdict import Choice
+from pynmr.design.tuning import Design
+from pynmr.identification.model_set import ModelSet
+from pynmr.signals.scaling import Scaling
 
 _BASES = {
     "plain": "",
@@ -34,22 +34,22 @@ def duration(seconds: float) -> str:
 
 
 def of_model(
-    dataset: Dataset, measured: MeasuredResponse, estimate: Estimate, settings: Settings
+    dataset: Dataset, measured: FrequencyResponse, models: ModelSet, settings: Settings
 ) -> Iterator[Choice]:
     low, top = measured.band_hz
     yield Choice("band", f"{low:.3g} to {top:.3g} Hz", "the response is known to 25% or better")
     reason = "the log's own"
-    if estimate.learning_dt > 1.01 * dataset.dt:
+    if models.learning_dt > 1.01 * dataset.dt:
         reason = f"averaged down from {1 / dataset.dt:.4g} Hz, which is far above the band"
-    if not np.isclose(estimate.learning_dt, dataset.loop_dt):
+    if not np.isclose(models.learning_dt, dataset.loop_dt):
         reason += f"; converted to the loop's {1 / dataset.loop_dt:.4g} Hz"
-    yield Choice("learning rate", f"{1 / estimate.learning_dt:.4g} Hz", reason)
+    yield Choice("learning rate", f"{1 / models.learning_dt:.4g} Hz", reason)
 
     reason = "given" if settings.plant_order else "more states do not pay, by information criterion"
-    reason += _BASES[estimate.basis]
-    yield Choice("order", str(estimate.plant.order), reason)
+    reason += _BASES[models.basis]
+    yield Choice("order", str(models.plant.order), reason)
     reason = "fitted with the order" if settings.delay is None else "given"
-    yield Choice("delay", duration(estimate.delay), reason)
+    yield Choice("delay", duration(models.delay), reason)
 
 
 def of_design(design: Design, scaling: Scaling, dt: float, settings: Settings) -> Iterator[Choice]:

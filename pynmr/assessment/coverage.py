@@ -4,42 +4,43 @@ from __future__ import annotations
 
 import math
 
-from pynmr.assessment.findings import SHORT_LOG, SLACK, Check, ease, failed, warning
-from pynmr.learning.loops import Bench, Loops, crossovers
-from pynmr.learning.measured import MeasuredResponse
-from pynmr.learning.settings import Settings
-from pynmr.learning.targets import Targets
-from pynmr.learning.tuning import bandwidth_miss, roll_off_excess
+from pynmr.analysis.loop import LoopAnalysis, LoopResponse, crossovers
+from pynmr.assessment.check import Check, failed, warning
+from pynmr.assessment.findings import SHORT_LOG, SLACK, ease
+from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.settings import Settings
+from pynmr.design.targets import Targets
+from pynmr.design.tuning import bandwidth_miss, roll_off_excess
 
 _MANY_BANDS = 20  # a log with this many informative ones may lose its first two to drift
 
 
 def coverage(
-    bench: Bench,
-    loops: Loops,
-    measured: MeasuredResponse,
+    analysis: LoopAnalysis,
+    loops: LoopResponse,
+    measured: FrequencyResponse,
     targets: Targets,
     settings: Settings,
     samples: int,
 ) -> Check | None:
-    top = bench.band_hz[1]
+    top = analysis.band_hz[1]
     required = math.isfinite(settings.max_sensitivity)
-    excess = roll_off_excess(bench, loops, settings.max_sensitivity).max()
+    excess = roll_off_excess(analysis, loops, settings.max_sensitivity).max()
     if excess > math.log(SLACK):
         text = f"The loop still has gain above {top:.3g} Hz, where the log shows nothing."
         remedy = f"Record a log with faster excitation. {ease(settings)}"
         return failed("coverage", text, remedy) if required else warning("coverage", text)
 
-    if settings.bandwidth and abs(bandwidth_miss(bench, loops, settings.bandwidth)) > 0.05:
+    if settings.bandwidth and abs(bandwidth_miss(analysis, loops, settings.bandwidth)) > 0.05:
         text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
         return failed("coverage", text, ease(settings))
-    crossings = list(crossovers(bench.hz, loops.gains[0]))
+    crossings = list(crossovers(analysis.hz, loops.gains[0]))
     return _slow_end(crossings, measured, targets, settings, samples)
 
 
 def _slow_end(
     crossings: list[float],
-    measured: MeasuredResponse,
+    measured: FrequencyResponse,
     targets: Targets,
     settings: Settings,
     samples: int,

@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from pynmr.analysis.loop import LoopAnalysis, LoopResponse
+from pynmr.analysis.responses import predict
+from pynmr.assessment.check import Check, failed, ok, warning
 from pynmr.assessment.choices import duration
-from pynmr.assessment.responses import predict
-from pynmr.assessment.verdict import Assessment, Finding, Margins
-from pynmr.dataset import Dataset
-from pynmr.learning.convergence import Convergence
-from pynmr.learning.law import Law
-from pynmr.learning.loops import Bench, Loops
-from pynmr.learning.measured import MeasuredResponse
-from pynmr.learning.screening import EXCITE
-from pynmr.learning.settings import Settings
-from pynmr.learning.spectrum import power
-from pynmr.learning.targets import Targets
-from pynmr.learning.tuning import measured_distance
-from pynmr.linear import System, spectral_radius
+from pynmr.core.dataset import Dataset
+from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.law import ControlLaw
+from pynmr.core.least_squares import power
+from pynmr.core.lti import StateSpace, spectral_radius
+from pynmr.core.settings import Settings
+from pynmr.core.value_iteration import Convergence
+from pynmr.core.verdict import Assessment, Margins
+from pynmr.design.targets import Targets
+from pynmr.design.tuning import measured_return_difference
+from pynmr.signals.screening import EXCITE
 
 _POOR_FIT, _FAIR_FIT = 0.4, 0.7
 _LARGEST_MISMATCH = 0.4
@@ -31,25 +32,7 @@ _LONG_DELAY = 150  # samples; eigenvalues then take too long to find for every p
 SLACK = 1.002  # rounding, between the search's figures and the verdict's
 
 
-@dataclass(frozen=True)
-class Check:
-    finding: Finding
-    remedy: str = ""
-
-
-def ok(topic: str, text: str) -> Check:
-    return Check(Finding(topic, "ok", text))
-
-
-def warning(topic: str, text: str) -> Check:
-    return Check(Finding(topic, "warning", text))
-
-
-def failed(topic: str, text: str, remedy: str) -> Check:
-    return Check(Finding(topic, "failed", text), remedy)
-
-
-def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
+def excitation(measured: FrequencyResponse, dataset: Dataset) -> Check:
     low, top = measured.band_hz
     how = {
         "command": "no feedback seen",
@@ -63,7 +46,7 @@ def excitation(measured: MeasuredResponse, dataset: Dataset) -> Check:
     )
 
 
-def sway(hz: float, measured: MeasuredResponse) -> Check:
+def slow_unstable_mode(hz: float, measured: FrequencyResponse) -> Check:
     return warning(
         "sway",
         f"The craft has a growing sway at about {hz:.2g} Hz, which is left to the attitude loop or "
@@ -85,11 +68,14 @@ def limits(dataset: Dataset) -> Check | None:
 
 
 def fit(
-    held_out: float | None, bench: Bench, measured: MeasuredResponse, dataset: Dataset
+    held_out: float | None, analysis: LoopAnalysis, measured: FrequencyResponse, dataset: Dataset
 ) -> Check:
     """`held_out` includes the scatter of the measured response; the mismatch does not."""
-    size = power(bench.measured)  # each output is judged alone, and the worst counts
-    apart, scatter = power(bench.measured - bench.learned_at_measured), power(bench.measured_error)
+    size = power(analysis.measured)  # each output is judged alone, and the worst counts
+    apart, scatter = (
+        power(analysis.measured - analysis.learned_at_measured),
+        power(analysis.measured_error),
+    )
     weight = (scatter < 0.2 * size) / (scatter / size + 0.1**2)
     excess = np.minimum((apart - scatter) / size, 2)
     mismatch = math.sqrt(((weight * excess).sum(axis=0) / (weight.sum(axis=0) + 1)).max(initial=0))
@@ -132,7 +118,11 @@ def describe(margins: Margins, several: bool, absent: str = "unlimited") -> str:
 
 
 def stability(
-    law: Law, plants: tuple[System, ...], loops: Loops, seconds: float, settings: Settings
+    law: ControlLaw,
+    plants: tuple[StateSpace, ...],
+    loops: LoopResponse,
+    seconds: float,
+    settings: Settings,
 ) -> Check | None:
     """By eigenvalues, so that the verdict does not rest on a grid of frequencies.
 
@@ -164,7 +154,7 @@ def loop_margins(
     nominal: Margins,
     worst: Margins,
     measured: Margins | None,
-    loops: Loops,
+    loops: LoopResponse,
     settings: Settings,
 ) -> Iterator[Check]:
     limit, several = settings.max_sensitivity, loops.gains.shape[-1] > 1
@@ -186,7 +176,7 @@ def loop_margins(
     if measured is None:
         return
     text = f"Without the model: {describe(measured, several, 'not reached')}."
-    if limit * SLACK * measured_distance(loops).min() < 1:
+    if limit * SLACK * measured_return_difference(loops).min() < 1:
         text = f"On the measured response, the peak sensitivity exceeds {limit:g}. {text}"
         yield failed("measured", text, ease(settings))
     elif measured.peak_sensitivity > 1.25 * max(worst.peak_sensitivity, min(limit, 3)):
@@ -195,11 +185,11 @@ def loop_margins(
         yield ok("measured", text)
 
 
-def command_noise(bench: Bench, loops: Loops) -> Check:
-    flown = bench.noise.flown
+def command_noise(analysis: LoopAnalysis, loops: LoopResponse) -> Check:
+    baseline = analysis.noise.baseline
     text = f"Sensor noise moves the command by {loops.command_noise:.1%} of its spread in the log"
-    text += f", against {flown:.1%} under the flown controller." if flown else "."
-    return (ok if loops.command_noise <= 1.05 * bench.noise.budget else warning)("noise", text)
+    text += f", against {baseline:.1%} under the flown controller." if baseline else "."
+    return (ok if loops.command_noise <= 1.05 * analysis.noise.budget else warning)("noise", text)
 
 
 def tracking(targets: Targets, dataset: Dataset, settings: Settings) -> Check:
@@ -238,17 +228,17 @@ def response(assessment: Assessment) -> Check | None:
             "response", "A setpoint step is followed far more slowly than the loop acts."
         )
     text, worse = f"A setpoint step reaches 80% in {duration(rise)}", overshoot > 0.25
-    if steps.flown_setpoint and math.isfinite(flown := steps.flown_setpoint.rise_time[0]):
-        text, worse = f"{text} (flown: {duration(flown)})", worse or rise > 1.5 * flown
+    if steps.baseline_setpoint and math.isfinite(baseline := steps.baseline_setpoint.rise_time[0]):
+        text, worse = f"{text} (flown: {duration(baseline)})", worse or rise > 1.5 * baseline
     text += f" and overshoots by {overshoot:.0%}."
-    if steps.flown_load:
-        ratio = steps.load.peak[0] / steps.flown_load.peak[0]
+    if steps.baseline_load:
+        ratio = steps.load.peak[0] / steps.baseline_load.peak[0]
         text += f" The peak error under a load is {ratio:.2g} times the flown controller's."
         worse = worse or ratio > 1.1
     return (warning if worse else ok)("response", text)
 
 
-def rounding(feedback: System, plants: tuple[System, ...], law: Law) -> Check:
+def rounding(feedback: StateSpace, plants: tuple[StateSpace, ...], law: ControlLaw) -> Check:
     """`feedback` is C in u = −C y, with the coefficients that float32 code holds."""
     for plant in plants[: 1 if plants[0].delay > _LONG_DELAY else None]:
         loop = feedback.after(plant.without_delay())

@@ -10,8 +10,8 @@ import click
 from pynmr.cli import generate, learn, verify
 from pynmr.cli.terminal import say
 from pynmr.controller.controller import Controller
-from pynmr.errors import InputError
-from pynmr.files import write_atomically
+from pynmr.core.errors import InputError
+from pynmr.core.files import write_atomically
 from pynmr.paper import noisy_f16
 
 

@@ -61,7 +61,7 @@ def command(
         raise click.UsageError("--name takes one controller. Several are named after their files.")
     controllers = [Controller.load(path) for path in files]
     if firmware:
-        from pynmr.generation.firmware import generate_firmware
+        from pynmr.firmware.adapters import generate_firmware
 
         written = generate_firmware(controllers, output, firmware, loop_rate=loop_rate)
     else:

@@ -10,19 +10,19 @@ from pathlib import Path
 
 import click
 
-from pynmr.assessment.verdict import Refusal
 from pynmr.cli.log_options import flags, log_options
 from pynmr.cli.terminal import progress_line, say
-from pynmr.dataset import Dataset
-from pynmr.errors import InadequateData, InputError
+from pynmr.core.dataset import AXES, Dataset
+from pynmr.core.errors import InadequateData, InputError
+from pynmr.core.verdict import Refusal
 from pynmr.logs import spans
 from pynmr.logs.assemble import File, assemble
 from pynmr.logs.load import read_sources
 from pynmr.logs.log import Log
-from pynmr.logs.selection import AXES, Selection
+from pynmr.logs.selection import Selection
 from pynmr.logs.survey import Clock, best_windows, clocks, guess_roles
 from pynmr.logs.usable import flights
-from pynmr.pipeline import learn_dataset
+from pynmr.pipeline.learn import learn_dataset
 
 _WIDTH = 100
 

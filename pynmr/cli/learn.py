@@ -10,12 +10,12 @@ from typing import Any
 import click
 
 from pynmr.api import learn_selection
-from pynmr.assessment.verdict import Assessment, Refusal
 from pynmr.cli.log_options import log_options
 from pynmr.cli.terminal import print_assessment, print_json, progress_line, say
 from pynmr.controller.storage import CONTROLLER_FILE
-from pynmr.errors import InputError
-from pynmr.learning.settings import Settings
+from pynmr.core.errors import InputError
+from pynmr.core.settings import Settings
+from pynmr.core.verdict import Assessment, Refusal
 from pynmr.logs.selection import Selection
 
 _FILE = click.Path(dir_okay=False, path_type=Path)

@@ -10,14 +10,8 @@ from typing import Any
 
 import click
 
-from pynmr.logs.selection import (
-    AXES,
-    COMMAND_BETWEEN,
-    DECIMAL_MARKS,
-    STACKS,
-    TIME_UNITS,
-    Selection,
-)
+from pynmr.core.dataset import AXES
+from pynmr.logs.selection import COMMAND_BETWEEN, DECIMAL_MARKS, STACKS, TIME_UNITS, Selection
 
 _names = functools.partial(click.option, multiple=True, metavar="NAME")
 _pairs = functools.partial(click.option, multiple=True, nargs=2, type=float)

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from pynmr.assessment.verdict import Refusal
-from pynmr.errors import PynmrError
+from pynmr.core.errors import PynmrError
+from pynmr.core.verdict import Refusal
 
 _SUBCOMMANDS = ("inspect", "learn", "generate", "verify", "demo")
 

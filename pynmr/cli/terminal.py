@@ -13,8 +13,8 @@ from pathlib import Path
 
 import click
 
-from pynmr.assessment.verdict import Assessment, Refusal
 from pynmr.controller.strict_json import to_plain
+from pynmr.core.verdict import Assessment, Refusal
 
 _MARKS = {"ok": ("ok", "green"), "warning": ("warn", "yellow"), "failed": ("FAIL", "red")}
 _LONG_WORK = 5.0  # seconds

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pynmr.controller.sections import Section, advance
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 
 MAX_ORDER = 4
 # A pole nearer to 1 than this is stored as its distance from 1, at the cost of one addition.

@@ -3,7 +3,7 @@
 The law has no integrator to freeze: it integrates because it is fed its own command, and cutting
 that path makes most loops unstable. So a hold blends the command with a fixed one instead,
 
-    u = keep × law + (1 − keep) × held,    keep = 1 / (1 + leak),
+    u = blend × law + (1 − blend) × held,    blend = 1 / (1 + leak),
 
 which turns the integrator into a lag that rests at held + K_e (r − y) / leak.
 """
@@ -14,8 +14,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from pynmr.learning.law import Law
-from pynmr.linear import Array, ComplexArray, System
+from pynmr.core.law import ControlLaw
+from pynmr.core.lti import Array, ComplexArray, StateSpace
 
 # Round numbers, so that the choice among them does not depend on a machine's last digits.
 _LEAKS = [step * 2.0**power for power in range(-6, 7) for step in (1, 1.5)]
@@ -23,7 +23,7 @@ _PEAK_ALLOWED = 1.4  # of the peak sensitivity without the hold
 _BANDWIDTH_KEPT = 0.6
 
 
-def firmest_leak(law: Law, plant: System) -> float:
+def firmest_leak(law: ControlLaw, plant: StateSpace) -> float:
     """The largest leak under which the loop on `plant` keeps its margin and its bandwidth.
 
     The leaks are tried upward from the loop as designed, which cannot turn unstable on the way

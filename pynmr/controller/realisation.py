@@ -13,19 +13,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from pynmr.controller import chain
 from pynmr.controller.hold import firmest_leak
+from pynmr.controller.parameters import ControllerParameters
 from pynmr.controller.sections import Section, advance, sections_of, state_scales
-from pynmr.errors import InputError
-from pynmr.learning.law import Law
-from pynmr.linear import Array, System
-
-if TYPE_CHECKING:
-    from pynmr.controller.controller import Controller
+from pynmr.core.errors import InputError
+from pynmr.core.law import ControlLaw
+from pynmr.core.lti import Array, StateSpace
 
 Precision = Literal["float32", "float64"]
 PRECISIONS: tuple[Precision, ...] = ("float32", "float64")
@@ -50,7 +48,7 @@ class Realisation:
     error_gain: Array  # K_e
     level_gain: Array  # K_l
     trim_gain: Array  # K_t
-    fade: Array  # states whose t starts at 1 and dies away: how engaging hides a mismatch
+    bumpless_state: Array  # from which t starts at 1 and dies away: it hides a mismatch
     trim: Array
     level: Array
     low: Array
@@ -60,7 +58,7 @@ class Realisation:
     leak: float  # under a hold; 0 without integral action
 
     @property
-    def keep(self) -> float:
+    def hold_blend(self) -> float:
         """The law's share in the command under a hold."""
         return float(np.dtype(self.precision).type(1 / (1 + self.leak)))
 
@@ -69,8 +67,8 @@ class Realisation:
         """Whether the filter is a chain. Then r and y drive it after it has moved, not before."""
         return isinstance(self.sections[0], chain.Link)
 
-    def feedback(self, dt: float) -> System:
-        """C in u = −C y, as `Law.feedback` gives it, but from the rounded coefficients."""
+    def feedback(self, dt: float) -> StateSpace:
+        """C in u = −C y, as `ControlLaw.feedback` gives it, but from the rounded coefficients."""
         commands, order, _ = self.signal_drive.shape
         outputs, size = len(self.level), commands * order
         rows = list(np.eye(order))
@@ -90,17 +88,17 @@ class Realisation:
         following = np.vstack([phi @ x - from_y @ y - from_u @ last, u])
         a, b = np.hsplit(following, [size + commands])
         c, d = np.hsplit(-u, [size + commands])
-        return System(a, b, c, d, dt)
+        return StateSpace(a, b, c, d, dt)
 
 
 @lru_cache(maxsize=2)  # verification asks many times
 @np.errstate(all="ignore")  # what overflows is refused at the end
-def realise(controller: Controller, precision: Precision) -> Realisation:
+def realise(controller: ControllerParameters, precision: Precision) -> Realisation:
     """The coefficients for `controller`. No digit depends on a linear algebra library."""
     if precision not in PRECISIONS:
         raise InputError(f"The precision must be float32 or float64, not {precision!r}.")
     law, outputs = controller.law, len(controller.level)
-    sections, drive, fade, at_rest = _split_gain(law)
+    sections, drive, bumpless_state, at_rest = _split_gain(law)
     from_r, from_y, from_u = np.hsplit(at_rest, [outputs, 2 * outputs])
     from_r, from_y = from_r + law.setpoint_gain, from_y - law.measurement_gain
     level_gain, trim_gain = from_r + from_y, np.eye(len(from_u)) - from_u
@@ -122,7 +120,7 @@ def realise(controller: Controller, precision: Precision) -> Realisation:
         rounded(from_r),
         rounded(level_gain),
         rounded(trim_gain),
-        rounded(fade),
+        rounded(bumpless_state),
         rounded(controller.trim),
         rounded(controller.level),
         low,
@@ -135,22 +133,24 @@ def realise(controller: Controller, precision: Precision) -> Realisation:
     return realisation
 
 
-def _split_gain(law: Law) -> tuple[Any, Array, Array, Array]:
-    """The sections, their drive and fade, and the filtered part of the gain at rest."""
+def _split_gain(law: ControlLaw) -> tuple[Any, Array, Array, Array]:
+    """The sections, their drive and bumpless state, and the filtered part of the gain at rest."""
     sections, outputs = sections_of(law.filter), law.measurement_gain.shape[1]
     scales = np.array(state_scales(sections))[:, None, None]
     gains = np.hstack([law.shaping_gain, -law.gain])
     direct = scales * gains.reshape(len(gains), -1, law.filter.order).transpose(2, 0, 1)
     settled = np.zeros_like(direct)
     at_rest = _settle(sections, settled, direct)
-    fade = _fade(sections, sum(settled[:, i, 2 * outputs + i] for i in range(len(gains))))
+    bumpless_state = _bumpless_state(
+        sections, sum(settled[:, i, 2 * outputs + i] for i in range(len(gains)))
+    )
 
     if law.filter.order <= chain.MAX_ORDER and np.abs(settled).max() < 1e100:
-        states = np.column_stack([fade, -settled.reshape(len(fade), -1)])
+        states = np.column_stack([bumpless_state, -settled.reshape(len(bumpless_state), -1)])
         links, states = chain.chain_of(sections, states)
         moved = states[:, 0].copy()
         advance(links, moved, 0.0)
-        if moved[0] > 0.25:  # the fade survives the move that comes before t is read
+        if moved[0] > 0.25:  # it survives the move that comes before t is read
             drive = states[:, 1:].reshape(settled.shape)
             return links, drive.transpose(1, 0, 2), states[:, 0] / moved[0], at_rest
 
@@ -159,22 +159,22 @@ def _split_gain(law: Law) -> tuple[Any, Array, Array, Array]:
     # Whole sections often take nothing from a signal, such as the delay's from y.
     size = np.abs(drive / scales)
     drive[size <= NEGLIGIBLE_DRIVE * size.max(axis=0)] = 0
-    return sections, drive.transpose(1, 0, 2), fade, at_rest
+    return sections, drive.transpose(1, 0, 2), bumpless_state, at_rest
 
 
-def _fade(sections: tuple[Section, ...], from_command: Any) -> Array:
+def _bumpless_state(sections: tuple[Section, ...], from_command: Any) -> Array:
     """States from which t starts at 1 and dies away.
 
     The smoothest are those that a ramp in the command leaves, as a law that integrates an error
     then just ramps on. Where these all but cancel in t, the slowest pole serves.
     """
-    fade = np.zeros_like(from_command)
-    _settle(sections, fade, from_command)
-    if not abs(advance(sections, fade.copy(), 0.0)) > 0.2 * np.abs(fade).max():
+    bumpless_state = np.zeros_like(from_command)
+    _settle(sections, bumpless_state, from_command)
+    if not abs(advance(sections, bumpless_state.copy(), 0.0)) > 0.2 * np.abs(bumpless_state).max():
         slowest = sections[-1]
-        fade = np.zeros_like(fade)
-        fade[: len(slowest.coefficients)] = slowest.fading()
-    return fade / advance(sections, fade.copy(), 0.0)
+        bumpless_state = np.zeros_like(bumpless_state)
+        bumpless_state[: len(slowest.coefficients)] = slowest.fading()
+    return bumpless_state / advance(sections, bumpless_state.copy(), 0.0)
 
 
 def _settle(sections: tuple[Section, ...], x: Array, drive: Array) -> Array:
@@ -185,7 +185,7 @@ def _settle(sections: tuple[Section, ...], x: Array, drive: Array) -> Array:
     return t
 
 
-def _limits(controller: Controller, precision: Precision) -> tuple[Array, Array]:
+def _limits(controller: ControllerParameters, precision: Precision) -> tuple[Array, Array]:
     """The limits, made finite and rounded inward so that no command ever exceeds the given ones."""
     given = np.array(controller.limits or [(-np.inf, np.inf)] * len(controller.trim))
     centre = np.clip(controller.trim, *given.T)
@@ -201,7 +201,7 @@ def _power_of_two_above(values: Array) -> Array:
     return np.ldexp(1.0, np.minimum(np.frexp(np.minimum(values, 1e300))[1], 1023))
 
 
-def _check_range(realisation: Realisation, controller: Controller) -> None:
+def _check_range(realisation: Realisation, controller: ControllerParameters) -> None:
     """Refuse if inputs that pass the guard could overflow, or usual ones would underflow."""
     bounds = np.concatenate([*[realisation.measurement_bound] * 2, realisation.command_bound])
     gains = (realisation.error_gain, realisation.level_gain, realisation.trim_gain)

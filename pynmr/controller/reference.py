@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pynmr.controller.realisation import Realisation
 from pynmr.controller.sections import advance
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 
 Vector = NDArray[np.floating[Any]]
 
@@ -35,7 +35,7 @@ class Reference:
     def __init__(self, realisation: Realisation) -> None:
         real = np.dtype(realisation.precision).type
         self._real = real
-        self._leak, self._held_keep = real(realisation.leak), real(realisation.keep)
+        self._leak, self._blend_when_held = real(realisation.leak), real(realisation.hold_blend)
         self._sections = tuple(
             replace(section, coefficients=tuple(map(real, section.coefficients)))
             for section in realisation.sections
@@ -45,7 +45,7 @@ class Reference:
         self._command_drive = realisation.command_drive.astype(real)
         gains = [realisation.error_gain, realisation.level_gain, -realisation.trim_gain]
         self._gain_at_rest = np.hstack(gains).astype(real)
-        self._fade = realisation.fade.astype(real)
+        self._bumpless_state = realisation.bumpless_state.astype(real)
         self._trim, self._level = realisation.trim.astype(real), realisation.level.astype(real)
         self._low, self._high = realisation.low.astype(real), realisation.high.astype(real)
         self._measurement_bound = realisation.measurement_bound.tolist()
@@ -57,7 +57,7 @@ class Reference:
         self._x = np.zeros(self._signal_drive.shape[:2], self._real)
         self._setpoint = self._y = self._level
         self._applied = self._trim
-        self._keep, self._anchor = self._real(1), np.zeros_like(self._trim)
+        self._hold_blend, self._hold_bias = self._real(1), np.zeros_like(self._trim)
         self.status = Status.OK
 
     def step(self, setpoint: ArrayLike, y: ArrayLike) -> Vector:
@@ -69,7 +69,7 @@ class Reference:
         change = np.concatenate([r - self._setpoint, measured - self._y])
         self._setpoint, self._y = r, measured
         t = self._filter(self._signal_drive * change)
-        wanted = self._keep * (self._applied + self._pull() + t) + self._anchor
+        wanted = self._hold_blend * (self._applied + self._static_increment() + t) + self._hold_bias
         self._feed(self._limit(wanted))
         if self.status == Status.OK and self._applied.tolist() != wanted.tolist():
             self.status = Status.SATURATED
@@ -82,7 +82,7 @@ class Reference:
         self._y = self._level if measured is None else measured
         self._setpoint = self._y if r is None else r
         self.status = max(self.status, self.applied(u))
-        self._x = -self._pull()[:, None] * self._fade
+        self._x = -self._static_increment()[:, None] * self._bumpless_state
         return self.status
 
     def track(self, setpoint: ArrayLike, y: ArrayLike, u: ArrayLike) -> Status:
@@ -107,18 +107,18 @@ class Reference:
 
     def hold(self, hold: bool) -> None:
         """Stop or resume the integral action."""
-        if bool(hold) == (self._keep < 1) or not self._leak:
+        if bool(hold) == (self._hold_blend < 1) or not self._leak:
             return
-        keep = self._held_keep
+        hold_blend = self._blend_when_held
         if hold:
             # What is held is the command less its proportional part, but no further than trim.
-            command, trim = (1 - keep) * self._applied, (1 - keep) * self._trim
+            command, trim = (1 - hold_blend) * self._applied, (1 - hold_blend) * self._trim
             low, high = np.minimum(command, trim), np.maximum(command, trim)
-            self._anchor = np.clip(command - keep * self._pull(), low, high)
-        blend = self._leak * self._applied - (1 + self._leak) * self._anchor
-        self._x = self._x + (blend if hold else -blend)[:, None] * self._fade
-        self._keep = keep if hold else self._real(1)
-        self._anchor = self._anchor if hold else np.zeros_like(self._trim)
+            self._hold_bias = np.clip(command - hold_blend * self._static_increment(), low, high)
+        blend = self._leak * self._applied - (1 + self._leak) * self._hold_bias
+        self._x = self._x + (blend if hold else -blend)[:, None] * self._bumpless_state
+        self._hold_blend = hold_blend if hold else self._real(1)
+        self._hold_bias = self._hold_bias if hold else np.zeros_like(self._trim)
 
     def _filter(self, terms: Vector) -> Vector:
         """Move the states on by a step, driven by `terms`, and return each command's t."""
@@ -134,7 +134,7 @@ class Reference:
         self._x = _add_in_order(self._x, self._command_drive * (command - self._applied))
         self._applied = command
 
-    def _pull(self) -> Vector:
+    def _static_increment(self) -> Vector:
         """How far from the last command the next would be, with the filter at rest."""
         parts = [self._setpoint - self._y, self._y - self._level, self._applied - self._trim]
         return np.add.accumulate(self._gain_at_rest * np.concatenate(parts), axis=1)[:, -1]

@@ -10,8 +10,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from pynmr.learning.kreisselmeier import KreisselmeierFilter
-from pynmr.linear import Array
+from pynmr.core.kreisselmeier import KreisselmeierFilter
+from pynmr.core.lti import Array
 
 
 @dataclass(frozen=True)

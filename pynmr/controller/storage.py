@@ -5,21 +5,19 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pynmr.assessment.verdict import Assessment
+from pynmr.controller.parameters import ControllerParameters
 from pynmr.controller.strict_json import dumps, from_plain, to_plain
-from pynmr.dataset import Channel, Source
-from pynmr.errors import InputError
-from pynmr.files import FileKind
-from pynmr.learning.kreisselmeier import KreisselmeierFilter
-from pynmr.learning.law import Law
-from pynmr.linear import Array, System
-
-if TYPE_CHECKING:
-    from pynmr.controller.controller import Controller
+from pynmr.core.dataset import Channel, Source
+from pynmr.core.errors import InputError
+from pynmr.core.files import FileKind
+from pynmr.core.kreisselmeier import KreisselmeierFilter
+from pynmr.core.law import ControlLaw
+from pynmr.core.lti import Array, StateSpace
+from pynmr.core.verdict import Assessment
 
 FORMAT = "pynmr-controller"
 VERSION = 1
@@ -70,7 +68,7 @@ class _File:
     assessment: Assessment
 
 
-def encode(controller: Controller) -> dict[str, Any]:
+def encode(controller: ControllerParameters) -> dict[str, Any]:
     """The file's content, in JSON's own types."""
     law, model = controller.law, controller.model
     poles = tuple((float(pole.real), float(pole.imag)) for pole in law.filter.sections)
@@ -92,14 +90,14 @@ def decode(document: dict[str, Any]) -> dict[str, Any]:
     gains = {name: _array(getattr(law, name), f"law.{name}") for name in _GAINS}
     a, b, c, d = (_array(getattr(model, name), f"model.{name}") for name in "abcd")
     return {
-        "law": Law(KreisselmeierFilter(poles), integrated=law.integrated, **gains),
-        "model": System(a, b, c, d, content.dt, model.delay),
+        "law": ControlLaw(KreisselmeierFilter(poles), integrated=law.integrated, **gains),
+        "model": StateSpace(a, b, c, d, content.dt, model.delay),
         "assessment": content.assessment,
         **_take(content, _UNCHANGED + _VECTORS),
     }
 
 
-def write(controller: Controller, path: Path) -> None:
+def write(controller: ControllerParameters, path: Path) -> None:
     CONTROLLER_FILE.write({path: dumps(encode(controller)) + "\n"})
 
 

@@ -11,7 +11,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 
 _NOT_FINITE = ("inf", "-inf", "nan")  # strict JSON has no such numbers, so they are strings
 _KINDS = {str: "text", int: "a whole number", bool: "true or false"}

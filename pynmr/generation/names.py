@@ -2,7 +2,7 @@
 
 import re
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 
 _LONGEST = 40
 _IDENTIFIER = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")

@@ -8,7 +8,7 @@ import numpy as np
 
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import Precision
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 
 _ROWS = 6
 _REPEATS = 32  # each row is held this long, so that slow states show at little cost in flash

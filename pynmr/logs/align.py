@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pynmr.dataset import Segment
-from pynmr.errors import InadequateData, InputError
-from pynmr.linear import Array
+from pynmr.core.dataset import Segment
+from pynmr.core.errors import InadequateData, InputError
+from pynmr.core.lti import Array
 from pynmr.logs import resample, spans
 from pynmr.logs.log import Signal
 from pynmr.logs.track import Track, clean

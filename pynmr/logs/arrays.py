@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pynmr.dataset import MAX_CHANNELS, Channel, Dataset, Source
-from pynmr.errors import InputError
-from pynmr.linear import Array
+from pynmr.core.dataset import MAX_CHANNELS, Channel, Dataset, Source
+from pynmr.core.errors import InputError
+from pynmr.core.lti import Array
 from pynmr.logs.assemble import assemble
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.selection import Selection, pairs

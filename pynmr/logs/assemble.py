@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pynmr.dataset import MAX_SAMPLES, Channel, Dataset, Overview, Segment, Source
-from pynmr.errors import InadequateData, InputError
-from pynmr.linear import Array
+from pynmr.core.dataset import MAX_SAMPLES, Channel, Dataset, Overview, Segment, Source
+from pynmr.core.errors import InadequateData, InputError
+from pynmr.core.lti import Array
 from pynmr.logs import resample, spans
 from pynmr.logs.align import MIN_SEGMENT, SAME_RATE, Tracks, make_tracks
 from pynmr.logs.choose import Chosen, choose

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pynmr.dataset import MAX_CHANNELS
-from pynmr.errors import InadequateData, InputError
+from pynmr.core.dataset import AXES, MAX_CHANNELS
+from pynmr.core.errors import InadequateData, InputError
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import find, listing, plain
-from pynmr.logs.selection import AXES, Name, Selection
+from pynmr.logs.selection import Name, Selection
 from pynmr.logs.stacks.known import STACK
 
 _RATE_UNITS = {

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.logs.period import tidy
 
 _BLOCK = 100  # rows over which jitter averages out

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pynmr.dataset import Dataset, Source
-from pynmr.errors import InputError
+from pynmr.core.dataset import Dataset, Source
+from pynmr.core.errors import InputError
 from pynmr.logs.assemble import File, assemble
 from pynmr.logs.formats.detect import read_file
 from pynmr.logs.formats.table import log_of_frame

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pynmr.errors import InputError
-from pynmr.linear import Array
+from pynmr.core.errors import InputError
+from pynmr.core.lti import Array
 
 MAX_BYTES = 2 * 1024**3  # of a file, and of what a compressed one unpacks to
 MAX_COLUMNS = 10_000  # of a table

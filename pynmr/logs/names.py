@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.selection import Name
 

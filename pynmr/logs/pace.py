@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.align import SAME_RATE, Tracks
 from pynmr.logs.log import Log
 from pynmr.logs.period import tidy

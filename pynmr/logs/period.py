@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 
 
 def longest_step(time: Array) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 
 REACH = 10  # of the low-pass filter to either side, in new periods
 

@@ -9,10 +9,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pynmr.dataset import MAX_CHANNELS
-from pynmr.errors import InputError
+from pynmr.core.dataset import AXES, MAX_CHANNELS
+from pynmr.core.errors import InputError
 
-AXES = ("roll", "pitch", "yaw")
 STACKS = ("px4", "ardupilot", "betaflight", "crazyflie")
 COMMAND_BETWEEN = ("held", "smooth")
 TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "day")

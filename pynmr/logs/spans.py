@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 
 ALWAYS: Array = np.array([[-np.inf, np.inf]])
 NEVER: Array = np.empty((0, 2))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.logs.period import tidy
 
 Rows = NDArray[np.intp]

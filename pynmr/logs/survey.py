@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pynmr.dataset import Dataset
-from pynmr.linear import Array
+from pynmr.core.dataset import Dataset
+from pynmr.core.lti import Array
 from pynmr.logs import spans
 from pynmr.logs.formats.columns import is_time_name
 from pynmr.logs.log import Log, Signal

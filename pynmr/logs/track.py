@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.logs import stamps
 from pynmr.logs.jitter import only_stamps_jitter, without_latency
 from pynmr.logs.period import longest_step, period

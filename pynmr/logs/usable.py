@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pynmr.errors import InadequateData, InputError
-from pynmr.linear import Array
+from pynmr.core.dataset import AXES
+from pynmr.core.errors import InadequateData, InputError
+from pynmr.core.lti import Array
 from pynmr.logs import spans
 from pynmr.logs.log import Log
-from pynmr.logs.selection import AXES, Selection
+from pynmr.logs.selection import Selection
 from pynmr.logs.stacks.known import STACK
 
 _SETTLE = 1.0  # seconds after take-off and before touchdown in which the legs may touch

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pynmr.errors import InputError
-from pynmr.linear import Array
+from pynmr.core.errors import InputError
+from pynmr.core.lti import Array
 
 
 def matrix(

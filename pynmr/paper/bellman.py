@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from pynmr.errors import InadequateData
-from pynmr.linear import Array
+from pynmr.core.errors import InadequateData
+from pynmr.core.lti import Array
 from pynmr.paper.span import MORE_EXCITATION, Span
 from pynmr.paper.trajectory import DEGREE, Trajectory
 

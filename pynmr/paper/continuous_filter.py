@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pynmr.errors import InputError
-from pynmr.linear import Array
+from pynmr.core.errors import InputError
+from pynmr.core.lti import Array
 from pynmr.paper import arguments
 
 

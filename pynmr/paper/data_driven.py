@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pynmr.errors import InadequateData, InputError
-from pynmr.linear import Array
+from pynmr.core.errors import InadequateData, InputError
+from pynmr.core.lti import Array
 from pynmr.paper import arguments
 from pynmr.paper.bellman import Operator, integrate, solve_for_z, solve_for_zeta, steps_per_interval
 from pynmr.paper.continuous_filter import ContinuousFilter

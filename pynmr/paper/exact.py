@@ -10,22 +10,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from pynmr.dataset import Dataset
-from pynmr.learning.estimate import Estimate
-from pynmr.learning.rates import ContinuousPlant
-from pynmr.learning.record import Scaling
-from pynmr.linear import Array
+from pynmr.core.dataset import Dataset
+from pynmr.core.lti import Array
+from pynmr.core.sampling import ContinuousPlant
+from pynmr.identification.model_set import ModelSet
 from pynmr.paper.continuous_filter import ContinuousFilter
 from pynmr.paper.sampled import follow_dataset
 from pynmr.paper.span import Span
 from pynmr.paper.trajectory import Trajectory
+from pynmr.signals.scaling import Scaling
 
 _NOISE_FREE = 1e-5  # the share of y that may be left unexplained
 
 
 def exact_estimate(
-    rough: Estimate, dataset: Dataset, scaling: Scaling, poles: Sequence[complex]
-) -> Estimate | None:
+    rough: ModelSet, dataset: Dataset, scaling: Scaling, poles: Sequence[complex]
+) -> ModelSet | None:
     """`rough` with the exact plant in its place, if a filter with these poles explains the log."""
     bank = ContinuousFilter.from_poles(poles)
     trajectories, span = follow_dataset(
@@ -48,7 +48,7 @@ def exact_estimate(
         rough,
         plant=plant.sampled(dataset.loop_dt),
         draws=(),
-        rivals=(),
+        alternative_models=(),
         trim=trim,
         level=level,
         delay=0.0,
@@ -70,13 +70,13 @@ def _observable_part(span: Span, bank: ContinuousFilter) -> tuple[Array, Array, 
 
 
 def _equilibrium(
-    trajectory: Trajectory, record: int, span: Span, theta: Array, scaling: Scaling
+    trajectory: Trajectory, data: int, span: Span, theta: Array, scaling: Scaling
 ) -> Array:
     """The scaled [y; u] nearest the log's means at which y = θᵀ [η; ε] holds for ever."""
     bank, scale = trajectory.bank, np.append(scaling.measurement, scaling.command)
     settled = np.kron(np.diag(scale), -np.linalg.solve(bank.f, bank.g).T)
     constant = np.eye(bank.order + 1)[-1:]
-    offset = span.coordinates(record, 0 * settled[:1], constant) @ theta
-    slopes = span.coordinates(record, settled, 0 * constant.repeat(len(scale), axis=0)) @ theta
+    offset = span.coordinates(data, 0 * settled[:1], constant) @ theta
+    slopes = span.coordinates(data, settled, 0 * constant.repeat(len(scale), axis=0)) @ theta
     balance = np.diag(scale)[: len(span.c)] - slopes.T
     return np.linalg.lstsq(balance, offset[0], rcond=None)[0]

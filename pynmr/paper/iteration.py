@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pynmr.assessment.verdict import refusal
-from pynmr.errors import InadequateData, InputError
-from pynmr.linear import Array
+from pynmr.core.errors import InadequateData, InputError
+from pynmr.core.lti import Array
+from pynmr.core.verdict import refusal
 
 
 def _harmonic(iteration: int) -> float:

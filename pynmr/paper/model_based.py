@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.paper import arguments
 from pynmr.paper.iteration import Schedule, Solution, iterate, refusing, suited_schedule
 

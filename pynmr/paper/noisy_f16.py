@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from pynmr.learning.law import Law
-from pynmr.linear import Array, System
+from pynmr.core.law import ControlLaw
+from pynmr.core.lti import Array, StateSpace
 from pynmr.paper import f16
 
 DT = 0.01
@@ -23,7 +23,7 @@ def record(samples: int = 6000) -> Array:
     return np.column_stack([DT * np.arange(samples), command, noisy])
 
 
-def cost(law: Law) -> float:
+def cost(law: ControlLaw) -> float:
     """The mean of y² + u² under this law, on the true plant."""
     plant = _plant()
     loop, own = law.close(plant), law.system(DT)
@@ -44,6 +44,6 @@ def least_cost() -> float:
     return float(np.trace(value @ gusts) + np.trace(price_of_error @ after))
 
 
-def _plant() -> System:
+def _plant() -> StateSpace:
     a, b, c, d, _ = scipy.signal.cont2discrete((f16.A, f16.B, f16.C, np.zeros((1, 1))), DT)
-    return System(a, b, c, d, DT)
+    return StateSpace(a, b, c, d, DT)

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from pynmr.errors import InputError
-from pynmr.linear import Array
+from pynmr.core.errors import InputError
+from pynmr.core.lti import Array
 from pynmr.paper import arguments
 from pynmr.paper.continuous_filter import ContinuousFilter, modes
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pynmr.dataset import Dataset
-from pynmr.learning.convergence import Convergence
-from pynmr.learning.kreisselmeier import KreisselmeierFilter
-from pynmr.learning.law import Law
-from pynmr.learning.rates import ContinuousPlant
-from pynmr.linear import Array, System
+from pynmr.core.dataset import Dataset
+from pynmr.core.kreisselmeier import KreisselmeierFilter
+from pynmr.core.law import ControlLaw
+from pynmr.core.lti import Array, StateSpace
+from pynmr.core.sampling import ContinuousPlant
+from pynmr.core.value_iteration import Convergence
 from pynmr.paper import arguments
 from pynmr.paper.bellman import integrate, solve_for_z, steps_per_interval
 from pynmr.paper.continuous_filter import ContinuousFilter
@@ -22,7 +22,7 @@ from pynmr.paper.trajectory import Trajectory, require_length, shortest_record
 
 def learn_law(
     dataset: Dataset, trim: Array, level: Array, poles: Sequence[complex], q: Array, r: Array
-) -> tuple[Law, Convergence]:
+) -> tuple[ControlLaw, Convergence]:
     """The paper's law at `dataset.loop_dt`, for filter poles in rad/s and the cost yᵀQy + uᵀRu.
 
     The gain does not depend on (trim, level): a constant is one of each segment's transients.
@@ -42,7 +42,7 @@ def learn_law(
         found = iterate(slope, to_gain, schedule, np.eye(span.size))
 
     sampled = KreisselmeierFilter.from_poles(np.exp(bank.poles * dataset.loop_dt))
-    law = Law(
+    law = ControlLaw(
         filter=sampled,
         gain=_sampled_gain(found.gain, span, sampled, dataset.loop_dt),
         measurement_gain=np.zeros((inputs, outputs)),
@@ -76,7 +76,7 @@ def _sampled_gain(gain: Array, span: Span, sampled: KreisselmeierFilter, dt: flo
 
     eta = ContinuousPlant(span.a, span.b, np.eye(size), 0).sampled(dt).response(hz)
     phi, g = sampled.all_pass.a, sampled.all_pass.b
-    sections = System(phi, g, np.eye(len(g)), 0 * g, dt).response(hz)
+    sections = StateSpace(phi, g, np.eye(len(g)), 0 * g, dt).response(hz)
     signals = np.hstack([span.c @ eta, np.broadcast_to(np.eye(inputs), (len(hz), inputs, inputs))])
     z = signals[:, :, None] * sections[:, None]
     scale = np.linalg.norm(span.lift.reshape(outputs + inputs, -1), axis=1).repeat(sampled.order)

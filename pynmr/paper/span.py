@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pynmr.errors import InadequateData
-from pynmr.linear import Array
+from pynmr.core.errors import InadequateData
+from pynmr.core.lti import Array
 from pynmr.paper.continuous_filter import ContinuousFilter
 from pynmr.paper.trajectory import DEGREE, Trajectory, is_held
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from pynmr.errors import InadequateData
-from pynmr.linear import Array
+from pynmr.core.errors import InadequateData
+from pynmr.core.lti import Array
 from pynmr.paper.continuous_filter import ContinuousFilter
 
 # The paper's probe has 12 samples a period at 1 kHz. Straight lines between them are 3% off.

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pynmr.assessment.evidence import LoopGains
-from pynmr.linear import Array, ComplexArray
+from pynmr.core.evidence import LoopGains
+from pynmr.core.lti import Array, ComplexArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ from matplotlib import style, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pynmr.dataset import Dataset
-from pynmr.linear import Array
+from pynmr.core.dataset import Dataset
+from pynmr.core.lti import Array
 
 # Okabe and Ito's colours, which stay distinct to the colour-blind.
 LEARNED, FLOWN, MEASURED, LIMIT, FAINT = "#0072b2", "#e69f00", "#222222", "#d55e00", "#b4b9c0"

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from pynmr.assessment.responses import Responses, predict
-from pynmr.assessment.verdict import Assessment, Refusal
-from pynmr.errors import InputError
+from pynmr.analysis.responses import Responses, predict
+from pynmr.core.errors import InputError
+from pynmr.core.verdict import Assessment, Refusal
 from pynmr.report import frequency_plots, log_plots, step_plots
 from pynmr.report.drawing import house_style
 

@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from pynmr.assessment.evidence import LoopGains
-from pynmr.assessment.verdict import Assessment
-from pynmr.dataset import Channel, Dataset
-from pynmr.learning.loops import distance, singular_range
-from pynmr.learning.measured import MeasuredResponse
-from pynmr.learning.rates import hold_change
-from pynmr.linear import System
+from pynmr.analysis.loop import return_difference, singular_range
+from pynmr.core.dataset import Channel, Dataset
+from pynmr.core.evidence import LoopGains
+from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.lti import StateSpace
+from pynmr.core.sampling import hold_change
+from pynmr.core.verdict import Assessment
 from pynmr.report import drawing
 from pynmr.report.curves import Curve, Response, decibels, of_loop, single_loop
 from pynmr.report.drawing import COLOURS, FAINT, GUIDE, LEARNED, LIMIT, MEASURED, key, label, panels
@@ -31,7 +31,7 @@ _DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3.2, "mar
 
 
 def plant_responses(
-    dataset: Dataset, measured: MeasuredResponse, plants: Sequence[System], band: Band
+    dataset: Dataset, measured: FrequencyResponse, plants: Sequence[StateSpace], band: Band
 ) -> Iterator[tuple[str, Figure]]:
     """A plot for each pair of signals or, if there are many, for each measurement."""
     hz = np.geomspace(measured.hz[0] / 1.3, measured.hz[-1] * 1.05, 220)
@@ -95,7 +95,7 @@ def sensitivity(loop: LoopGains, assessment: Assessment) -> Figure:
     label(
         axes, "Sensitivity" + (": largest singular value" if several else " |1/(1 + L)|"), "ratio"
     )
-    _compare(axes, of_loop(loop, lambda gains: 1 / distance(gains)))
+    _compare(axes, of_loop(loop, lambda gains: 1 / return_difference(gains)))
     axes.axhline(1, **GUIDE)
     axes.set_ylim(0, np.clip(axes.get_ylim()[1], 1.2, 10))
     return _over_frequency(figure, loop.hz[0], loop.hz[-1], assessment.band_hz)
@@ -180,7 +180,7 @@ def _compare(axes: Axes, curve: Curve) -> None:
         axes.plot(*points, color=FAINT, zorder=1, **_DOTS, **key("not informative"))
 
 
-def _coherence(axes: Axes, measured: MeasuredResponse, output: int) -> None:
+def _coherence(axes: Axes, measured: FrequencyResponse, output: int) -> None:
     label(axes, f"Coherence with the {measured.instrument}", "0 to 1")
     for shown, colour in ((~measured.informative, FAINT), (measured.informative, MEASURED)):
         axes.plot(measured.hz[shown], measured.coherence[shown, output], color=colour, **_DOTS)
@@ -189,7 +189,7 @@ def _coherence(axes: Axes, measured: MeasuredResponse, output: int) -> None:
 
 def _near_the_band(loop: LoopGains, assessment: Assessment) -> LoopGains:
     """The frequencies around the band, the crossover and the learned and worst peaks of S."""
-    nearest = of_loop(loop, distance).modelled
+    nearest = of_loop(loop, return_difference).modelled
     peaks = loop.hz[[nearest[0].argmin(), nearest.min(axis=0).argmin()]]
     marks = [*(assessment.band_hz or ()), *peaks]
     if assessment.nominal and assessment.nominal.crossover_hz:

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pynmr.dataset import Dataset, Overview, Segment
-from pynmr.linear import Array
+from pynmr.core.dataset import Dataset, Overview, Segment
+from pynmr.core.lti import Array
 from pynmr.report import drawing
 from pynmr.report.drawing import FAINT, FLOWN, GUIDE, LEARNED, key, panels
 

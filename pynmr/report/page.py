@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 import jinja2
 from threadpoolctl import threadpool_limits
 
+from pynmr.analysis.responses import predict
 from pynmr.assessment.choices import duration
-from pynmr.assessment.evidence import Evidence
-from pynmr.assessment.responses import predict
-from pynmr.assessment.verdict import Assessment, Refusal
-from pynmr.files import FileKind
+from pynmr.core.evidence import Evidence
+from pynmr.core.files import FileKind
+from pynmr.core.verdict import Assessment, Refusal
 from pynmr.report import drawing
 from pynmr.report.figures import NOT_SAVED, assessment_of, draw
 

@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pynmr.assessment.responses import Responses, Steps
-from pynmr.dataset import Channel, Dataset
-from pynmr.learning.convergence import Convergence
-from pynmr.learning.record import Scaling
-from pynmr.linear import Array
+from pynmr.analysis.responses import Responses, Steps
+from pynmr.core.dataset import Channel, Dataset
+from pynmr.core.lti import Array
+from pynmr.core.value_iteration import Convergence
 from pynmr.report import drawing
 from pynmr.report.drawing import COLOURS, FLOWN, GUIDE, LEARNED, key, label, panels
+from pynmr.signals.scaling import Scaling
 
 _MOST_ROWS = 5  # signals that get a plot each
 
@@ -22,8 +22,8 @@ _MOST_ROWS = 5  # signals that get a plot each
 def step_responses(dataset: Dataset, responses: Responses) -> Iterator[tuple[str, Figure]]:
     """A figure for each setpoint that the law follows, and for a load on each command."""
     kinds = (
-        ("setpoint", dataset.measurements, responses.setpoint, responses.flown_setpoint),
-        ("load", dataset.commands, responses.load, responses.flown_load),
+        ("setpoint", dataset.measurements, responses.setpoint, responses.baseline_setpoint),
+        ("load", dataset.commands, responses.load, responses.baseline_load),
     )
     for kind, channels, steps, flown in kinds:
         for stepped, channel in enumerate(channels):

@@ -8,7 +8,7 @@ import numpy as np
 
 from pynmr.controller.controller import Controller
 from pynmr.controller.reference import Status
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.verification.script import Call
 from pynmr.verification.toolchain import CodeFailure
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pynmr.extras import require
+from pynmr.core.extras import require
 from pynmr.verification.toolchain import CodeFailure, Core
 
 _PURPOSE = "Verifying on a microcontroller"

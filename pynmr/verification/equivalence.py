@@ -13,9 +13,9 @@ import numpy as np
 from pynmr.controller.controller import Controller, check_controller
 from pynmr.controller.realisation import Precision
 from pynmr.controller.reference import Status
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
+from pynmr.core.lti import Array
 from pynmr.generation.context import fingerprint
-from pynmr.linear import Array
 from pynmr.verification.comparison import Phase
 from pynmr.verification.constants import check_constants
 from pynmr.verification.program import Program

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pynmr.controller.controller import Controller
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.verification.emulator import Image
 from pynmr.verification.host import run_on_host
 from pynmr.verification.result import Cost

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import Precision, realise
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.verification.script import Call, rows
 
 CLOSED_LOOP = "closed loop"

@@ -9,7 +9,7 @@ import numpy as np
 
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import Precision
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 
 _HEADER_SIZE = 7
 

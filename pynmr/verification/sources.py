@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import Precision
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.generation.context import fingerprint
 
 

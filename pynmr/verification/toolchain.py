@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 
-from pynmr.errors import InputError
-from pynmr.extras import require
+from pynmr.core.errors import InputError
+from pynmr.core.extras import require
 from pynmr.verification.sources import Code
 
 _ZIG = (sys.executable, "-m", "ziglang", "cc")

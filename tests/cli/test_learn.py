@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import pynmr
 from pynmr.cli import learn
 from pynmr.cli.main import main
-from pynmr.learning.settings import Settings
+from pynmr.core.settings import Settings
 from pynmr.logs.selection import Selection
 from tests.plants import Plant
 from tests.simulation import Log, probed_log

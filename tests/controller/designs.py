@@ -6,10 +6,10 @@ import numpy as np
 from scipy import linalg, signal
 
 from pynmr.controller.controller import Controller
-from pynmr.dataset import Channel
-from pynmr.learning.kreisselmeier import KreisselmeierFilter
-from pynmr.learning.law import Law
-from pynmr.linear import System
+from pynmr.core.dataset import Channel
+from pynmr.core.kreisselmeier import KreisselmeierFilter
+from pynmr.core.law import ControlLaw
+from pynmr.core.lti import StateSpace
 from pynmr.paper import f16 as paper_f16
 
 # A multirotor's rate behind its motors and its gyro filter, and the paper's F-16.
@@ -20,7 +20,7 @@ F16 = paper_f16.A, paper_f16.B, paper_f16.C
 def sampled(plant, dt, delay=0):
     a, b, c = (np.array(part, dtype=float) for part in plant)
     *matrices, _ = signal.cont2discrete((a, b, c, np.zeros((len(c), b.shape[1]))), dt)
-    return System(*matrices, dt, delay)
+    return StateSpace(*matrices, dt, delay)
 
 
 def wrap(law, model, **fields):
@@ -61,7 +61,7 @@ def lqg(model, *, weight=30.0, noise=1e-3, drift=10.0, integral=True, **fields):
     at_rest = filter.response(np.zeros(1), dt).real[:, 0]
     shape = np.cos(np.arange(filter.order)) / np.linalg.norm(at_rest) / 10
     shaping, direct = np.kron(from_r, shape), from_r * (1 - shape @ at_rest)
-    law = Law(filter, gain, k @ update, shaping, direct, tuple(range(p)) if integral else ())
+    law = ControlLaw(filter, gain, k @ update, shaping, direct, tuple(range(p)) if integral else ())
     return wrap(law, model, **fields)
 
 
@@ -81,9 +81,9 @@ def random_controller(seed, commands, outputs, poles, **fields):
     filter = KreisselmeierFilter.from_poles(poles)
     size = 0.1 * np.sqrt(1 - max(map(abs, poles))) / (filter.order * (commands + outputs))
     widths = filter.order * (outputs + commands), outputs, filter.order * outputs, outputs
-    law = Law(filter, *(size * rng.standard_normal((commands, width)) for width in widths))
+    law = ControlLaw(filter, *(size * rng.standard_normal((commands, width)) for width in widths))
     b, c = rng.standard_normal((3, commands)), rng.standard_normal((outputs, 3))
-    model = System(np.diag([0.9, 0.5, -0.2]), b / 10, c, np.zeros((outputs, commands)), 0.01, 2)
+    model = StateSpace(np.diag([0.9, 0.5, -0.2]), b / 10, c, np.zeros((outputs, commands)), 0.01, 2)
     return wrap(law, model, **fields)
 
 

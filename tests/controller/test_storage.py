@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pynmr import Controller, InputError
-from pynmr.assessment.verdict import Assessment, Choice, Finding, Margins
 from pynmr.controller.storage import encode
-from pynmr.dataset import Channel, Source
+from pynmr.core.dataset import Channel, Source
+from pynmr.core.verdict import Assessment, Choice, Finding, Margins
 from pynmr.generation import render
 from tests.controller import designs
 

@@ -3,7 +3,7 @@ from itertools import count
 
 import pytest
 
-from pynmr.generation.firmware import generate_firmware
+from pynmr.firmware.adapters import generate_firmware
 from tests.firmware.rig import Vehicle, build
 
 

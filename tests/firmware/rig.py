@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pynmr.dataset import Channel
+from pynmr.core.dataset import Channel
 from tests.controller.designs import MULTIROTOR, lqg, sampled
 
 AXES = ("roll", "pitch", "yaw")

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from pynmr import InputError
 from pynmr.cli.main import main
-from pynmr.dataset import Channel
-from pynmr.generation.firmware import generate_firmware
+from pynmr.core.dataset import Channel
+from pynmr.firmware.adapters import generate_firmware
 from tests.controller.designs import random_controller
 from tests.firmware.rig import AXES, FACTS, designed
 

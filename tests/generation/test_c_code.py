@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pynmr import Controller, InputError, generate
-from pynmr.dataset import Channel, Source
+from pynmr.core.dataset import Channel, Source
 from pynmr.generation import render
 from pynmr.generation.names import check_name, name_from_stem
 from pynmr.generation.templates import comment, literal

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from pynmr.errors import InadequateData, InputError
+from pynmr.core.errors import InadequateData, InputError
 from pynmr.logs.load import load_dataset, read_sources
 from pynmr.logs.selection import Selection
 from tests.logs.flights import covers, fly, mismatch, windows

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pynmr.dataset import Channel
-from pynmr.errors import InputError
+from pynmr.core.dataset import Channel
+from pynmr.core.errors import InputError
 from pynmr.logs.arrays import dataset_from_arrays
 
 U, Y = np.random.default_rng(0).standard_normal((2, 200, 2))

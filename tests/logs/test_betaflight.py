@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pynmr.errors import InadequateData, InputError
+from pynmr.core.errors import InadequateData, InputError
 from pynmr.logs.load import load_dataset, read_sources
 from pynmr.logs.selection import Selection
 from tests.logs.flights import covers, fly, windows

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.load import load_dataset
 from pynmr.logs.selection import Selection
 from tests.logs.flights import fly, windows

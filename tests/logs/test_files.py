@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from pynmr.errors import InputError, PynmrError
+from pynmr.core.errors import InputError, PynmrError
 from pynmr.logs import log
 from pynmr.logs.load import load_dataset
 from pynmr.logs.selection import Selection

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyulog.ulog2csv import convert_ulog2csv
 
-from pynmr.errors import InadequateData, InputError
+from pynmr.core.errors import InadequateData, InputError
 from pynmr.logs.load import load_dataset
 from pynmr.logs.selection import Selection
 from tests.logs.flights import covers, delay_error, fly, mismatch, windows

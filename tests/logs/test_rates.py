@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pynmr.logs.arrays import dataset_from_arrays
-from pynmr.pipeline import learn_dataset
+from pynmr.pipeline.learn import learn_dataset
 from tests.logs.flights import fly, plant_response
 
 

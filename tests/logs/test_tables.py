@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.load import load_dataset
 from pynmr.logs.selection import Selection
 

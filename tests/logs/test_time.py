@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pynmr.dataset import Source
-from pynmr.errors import InadequateData, InputError
+from pynmr.core.dataset import Source
+from pynmr.core.errors import InadequateData, InputError
 from pynmr.logs import spans
 from pynmr.logs.assemble import assemble
 from pynmr.logs.log import Log, Signal

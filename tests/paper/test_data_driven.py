@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from scipy import signal
 
-from pynmr.assessment.verdict import Refusal
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
+from pynmr.core.verdict import Refusal
 from pynmr.paper import Schedule, iterate_on_data, realize
 from pynmr.paper.continuous_filter import ContinuousFilter
 from pynmr.paper.trajectory import Trajectory

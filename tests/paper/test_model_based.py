@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 
-from pynmr.assessment.verdict import Refusal
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
+from pynmr.core.verdict import Refusal
 from pynmr.paper import Schedule, iterate_on_model
 from tests.paper.experiments import F16, error, problems, random_problem
 

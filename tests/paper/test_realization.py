@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from scipy import integrate, linalg
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.paper import realize
 from tests.paper.experiments import F16, error, is_hurwitz, problems, random_problem
 

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from scipy import signal
 
-from pynmr.dataset import Channel, Dataset, Segment
-from pynmr.errors import InadequateData, InputError
+from pynmr.core.dataset import Channel, Dataset, Segment
+from pynmr.core.errors import InadequateData, InputError
 from pynmr.paper.sampled import learn_law
 from tests.paper.experiments import F16, command_error, problems
 

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 import pynmr
-from pynmr.dataset import Channel
+from pynmr.core.dataset import Channel
 from tests.plants import random_plant, rate_axis
 from tests.simulation import flight_log, pid, probed_log
 

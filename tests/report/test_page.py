@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import pynmr
-from pynmr.assessment.evidence import Evidence
-from pynmr.assessment.verdict import Finding
+from pynmr.core.evidence import Evidence
+from pynmr.core.verdict import Finding
 from pynmr.report import write_report
 from tests.report.learned import COMMAND, flight, several, with_awkward_names
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pynmr
-from pynmr.assessment.evidence import Evidence
+from pynmr.core.evidence import Evidence
 from pynmr.report import plots
 from tests.report.learned import AXIS, DT, flight, several, with_awkward_names, with_evidence
 from tests.simulation import Log

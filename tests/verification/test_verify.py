@@ -72,7 +72,7 @@ def test_a_constant_that_no_step_shows_is_caught_too(tmp_path, file, marker, mes
     ("pattern", "replacement", "message"),
     [
         (r"plausible = false;", "", "phase 'bad inputs'"),
-        (r"\n    s->keep = 1.0f;", "", "First difference"),
+        (r"\n    s->hold_blend = 1.0f;", "", "First difference"),
         (r"bool passed = true", "bool passed = false", "self-test"),
         (r"return x\[0\];", "return x[0]", "failed:.*error"),
         (r"return x\[0\];", "__builtin_trap();", "crashed"),

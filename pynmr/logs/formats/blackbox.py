@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.formats.blackbox_encoding import PADDING, VARIABLE, Integers, decode, pattern
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import printable

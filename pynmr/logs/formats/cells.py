@@ -9,7 +9,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _SIGNS = str.maketrans("−–‑", "---", "\"'’=\u200b\u200e\u200f\ufeff\x00\x1a")

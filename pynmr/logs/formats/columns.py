@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pynmr.errors import InputError
-from pynmr.linear import Array
+from pynmr.core.errors import InputError
+from pynmr.core.lti import Array
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import matches, plain, unknown
 from pynmr.logs.period import period_of

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pynmr.errors import InputError
-from pynmr.extras import require
+from pynmr.core.errors import InputError
+from pynmr.core.extras import require
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import printable
 from pynmr.logs.selection import Selection

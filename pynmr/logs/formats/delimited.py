@@ -13,8 +13,8 @@ from typing import TextIO
 
 import numpy as np
 
-from pynmr.errors import InputError
-from pynmr.linear import Array
+from pynmr.core.errors import InputError
+from pynmr.core.lti import Array
 from pynmr.logs.formats import cells
 from pynmr.logs.formats.columns import Column
 from pynmr.logs.formats.layout import Layout, find_layout, is_blank, split

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 
-from pynmr.errors import InputError, PynmrError
+from pynmr.core.errors import InputError, PynmrError
 from pynmr.logs.formats import blackbox, dataflash, ulog
 from pynmr.logs.formats.delimited import read_delimited, text_encoding
 from pynmr.logs.formats.matlab import read_matlab, read_matlab_hdf5

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.formats.cells import is_missing, is_number, is_stamp
 from pynmr.logs.formats.columns import is_time_name
 from pynmr.logs.log import MAX_COLUMNS

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from pynmr.extras import require
+from pynmr.core.extras import require
 from pynmr.logs.formats.variables import log_of_variables
 from pynmr.logs.log import Log, check_size
 from pynmr.logs.selection import Selection

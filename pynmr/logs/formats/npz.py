@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.formats.variables import log_of_variables
 from pynmr.logs.log import Log, check_size
 from pynmr.logs.selection import Selection

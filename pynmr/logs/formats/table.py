@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.formats.cells import StampReader, is_stamp
 from pynmr.logs.formats.columns import Column, clocked, time_column
 from pynmr.logs.log import MAX_COLUMNS, Log

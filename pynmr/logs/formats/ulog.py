@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pynmr.errors import InputError
+from pynmr.core.errors import InputError
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import printable
 from pynmr.logs.selection import Selection

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.logs import spans
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import total

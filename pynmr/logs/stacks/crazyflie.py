@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pynmr.core.dataset import AXES
 from pynmr.logs import spans
 from pynmr.logs.log import Log
-from pynmr.logs.selection import AXES
 from pynmr.logs.stacks.motion import IMPACT, NOT_APPLIED, around, impacts, lifted, vector, when
 from pynmr.logs.stacks.stack import Flying, RateLoop, Stack, in_unit
 

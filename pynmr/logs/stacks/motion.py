@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.logs import spans
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.stamps import straighten, typical_step

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pynmr.linear import Array
+from pynmr.core.dataset import AXES
+from pynmr.core.lti import Array
 from pynmr.logs import spans
 from pynmr.logs.log import Log, Signal
-from pynmr.logs.selection import AXES
 from pynmr.logs.stacks.motion import IMPACT, NOT_APPLIED, around, impacts, lifted, vector, when
 from pynmr.logs.stacks.stack import Flying, RateLoop, Stack, in_unit
 

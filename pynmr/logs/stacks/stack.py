@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from pynmr.linear import Array
+from pynmr.core.lti import Array
 from pynmr.logs.log import Log, Signal
 
 

@@ -50,7 +50,7 @@ static const float pitch_bv[PITCH_NU][PITCH_ORDER][PITCH_NU] = {
 };
 
 /* States from which t starts at 1 and dies away. */
-static const float pitch_fade[PITCH_ORDER] = {
+static const float pitch_bumpless_state[PITCH_ORDER] = {
     1.0173419f, 0.49226004f, -0.009237065f, 0.10851913f,
 };
 
@@ -149,7 +149,7 @@ static inline void pitch_feed(pitch_state *s, const float v[PITCH_NU])
 }
 
 /* How far from v command i would be, with the filter at rest. */
-static inline float pitch_pull(const pitch_state *s, int_fast16_t i)
+static inline float pitch_static_increment(const pitch_state *s, int_fast16_t i)
 {
     float sum = pitch_ke[i][0] * (s->setpoint[0] - s->y[0]);
     return sum;
@@ -179,10 +179,10 @@ pitch_status pitch_step(pitch_state *s,
             s->setpoint[i] = r;
         }
         for (int_fast16_t i = 0; i < PITCH_NU; i++) {
-            const float pull = pitch_pull(s, i);
+            const float increment = pitch_static_increment(s, i);
             const float t = pitch_filter(s->x[i], pitch_b[i], change);
-            float wanted = (s->applied[i] + pull) + t;
-            wanted = (s->keep * wanted) + s->anchor[i]; /* changes nothing without a hold */
+            float wanted = (s->applied[i] + increment) + t;
+            wanted = (s->hold_blend * wanted) + s->hold_bias[i]; /* changes nothing without a hold */
             command[i] = pitch_limit(i, wanted, &status);
         }
         pitch_feed(s, command);
@@ -211,16 +211,16 @@ pitch_status pitch_engage(pitch_state *s,
     }
     for (int_fast16_t i = 0; i < PITCH_NU; i++) {
         s->applied[i] = good_u ? u[i] : pitch_trim[i];
-        s->anchor[i] = 0.0f;
+        s->hold_bias[i] = 0.0f;
     }
     for (int_fast16_t i = 0; i < PITCH_NU; i++) {
         /* t makes up the difference from the command in force, and then dies away. */
-        const float mismatch = -pitch_pull(s, i);
+        const float mismatch = -pitch_static_increment(s, i);
         for (int_fast16_t j = 0; j < PITCH_ORDER; j++) {
-            s->x[i][j] = mismatch * pitch_fade[j];
+            s->x[i][j] = mismatch * pitch_bumpless_state[j];
         }
     }
-    s->keep = 1.0f;
+    s->hold_blend = 1.0f;
 
     status = good_y ? status : PITCH_BAD_MEASUREMENT;
     return good_u ? status : PITCH_BAD_COMMAND;
@@ -259,32 +259,32 @@ pitch_status pitch_applied(pitch_state *s, const float u[PITCH_NU])
 void pitch_hold(pitch_state *s, bool hold)
 {
     const float leak = 0.5f;
-    const float keep = 0.6666667f; /* 1 / (1 + leak) */
-    const bool holding = s->keep < 1.0f;
+    const float blend = 0.6666667f; /* 1 / (1 + leak) */
+    const bool holding = s->hold_blend < 1.0f;
 
     if (hold != holding) {
         for (int_fast16_t i = 0; i < PITCH_NU; i++) {
             float mismatch;
             if (hold) {
                 /* Hold the command less its proportional part, but go no further than trim. */
-                const float command = (1.0f - keep) * s->applied[i];
-                const float trim = (1.0f - keep) * pitch_trim[i];
+                const float command = (1.0f - blend) * s->applied[i];
+                const float trim = (1.0f - blend) * pitch_trim[i];
                 const float low = (command < trim) ? command : trim;
                 const float high = (command < trim) ? trim : command;
-                const float anchor = command - (keep * pitch_pull(s, i));
-                s->anchor[i] = (anchor < low) ? low : ((anchor > high) ? high : anchor);
+                const float bias = command - (blend * pitch_static_increment(s, i));
+                s->hold_bias[i] = (bias < low) ? low : ((bias > high) ? high : bias);
             }
             /* As on engaging, t makes up the difference and then dies away. */
-            mismatch = (leak * s->applied[i]) - ((1.0f + leak) * s->anchor[i]);
+            mismatch = (leak * s->applied[i]) - ((1.0f + leak) * s->hold_bias[i]);
             if (!hold) {
                 mismatch = -mismatch;
-                s->anchor[i] = 0.0f;
+                s->hold_bias[i] = 0.0f;
             }
             for (int_fast16_t j = 0; j < PITCH_ORDER; j++) {
-                s->x[i][j] += mismatch * pitch_fade[j];
+                s->x[i][j] += mismatch * pitch_bumpless_state[j];
             }
         }
-        s->keep = hold ? keep : 1.0f;
+        s->hold_blend = hold ? blend : 1.0f;
     }
 }
 

@@ -59,8 +59,8 @@ typedef struct {
     float setpoint[PITCH_NY]; /* the last good one */
     float y[PITCH_NY];        /* the last good one */
     float applied[PITCH_NU];  /* v: the command in force */
-    float anchor[PITCH_NU];   /* the held command's part in u */
-    float keep;               /* the law's share in u: 1, or less under a hold */
+    float hold_bias[PITCH_NU]; /* the held command's part in u */
+    float hold_blend;          /* the law's share in u: 1, or less under a hold */
 } pitch_state;
 
 /* Start from rest at the operating point. Call this or pitch_engage before anything else. */

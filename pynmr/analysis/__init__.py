@@ -1,0 +1,1 @@
+"""What a given law does in closed loop: margins and responses."""

@@ -1,0 +1,1 @@
+"""Adapters that put the generated C into a flight stack."""

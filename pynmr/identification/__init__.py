@@ -1,0 +1,1 @@
+"""From signals to a model of the plant and its uncertainty."""

@@ -1,0 +1,114 @@
+"""Signals as learning sees them: about their means, and of unit size."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from pynmr.core.dataset import Dataset
+from pynmr.core.lti import Array
+from pynmr.signals.scaling import Scaling
+
+
+@dataclass(frozen=True, eq=False)
+class IdSegment:
+    """A stretch without gaps, indexed [channel, sample]. `r` has no rows without a setpoint."""
+
+    u: Array
+    y: Array
+    r: Array
+
+    def __len__(self) -> int:
+        return self.u.shape[1]
+
+    def __getitem__(self, samples: slice) -> IdSegment:
+        return IdSegment(self.u[:, samples], self.y[:, samples], self.r[:, samples])
+
+
+@dataclass(frozen=True, eq=False)
+class IdData:
+    """Runs that share a sample period. `hold` is as in `Dataset`."""
+
+    segments: tuple[IdSegment, ...]
+    dt: float
+    hold: float
+
+    @classmethod
+    def of(cls, dataset: Dataset, scaling: Scaling) -> IdData:
+        def scaled(signal: Array, mean: Array, scale: Array) -> Array:
+            return np.ascontiguousarray(((signal - mean) / scale).T)
+
+        segments = []
+        with_setpoint = all(segment.setpoint is not None for segment in dataset.segments)
+        for segment in dataset.segments:
+            y = scaled(segment.y, scaling.measurement_mean, scaling.measurement)
+            r = y[:0]
+            if with_setpoint and segment.setpoint is not None:
+                count = segment.setpoint.shape[1]
+                mean, scale = (
+                    np.resize(values, count)
+                    for values in (scaling.measurement_mean, scaling.measurement)
+                )
+                r = scaled(segment.setpoint, mean, scale)
+            segments.append(
+                IdSegment(scaled(segment.u, scaling.command_mean, scaling.command), y, r)
+            )
+        return cls(tuple(segments), dataset.dt, dataset.hold)
+
+    @property
+    def samples(self) -> int:
+        return sum(map(len, self.segments))
+
+    @property
+    def inputs(self) -> int:
+        return len(self.segments[0].u)
+
+    @property
+    def outputs(self) -> int:
+        return len(self.segments[0].y)
+
+    def longer_than(self, samples: int) -> IdData:
+        return replace(self, segments=tuple(run for run in self.segments if len(run) > samples))
+
+    def averaged(self, factor: int) -> IdData:
+        """The means of blocks of `factor` samples.
+
+        A sharper low-pass would spread each sample further in time, and so let the feedback
+        in a closed-loop log pass for the plant's response.
+        """
+
+        def means(signal: Array) -> Array:
+            blocks = signal.shape[1] // factor
+            return signal[:, : blocks * factor].reshape(len(signal), blocks, factor).mean(axis=2)
+
+        segments = tuple(
+            IdSegment(means(run.u), means(run.y), means(run.r)) for run in self.segments
+        )
+        return IdData(segments, self.dt * factor, self.hold)
+
+    def halves(self) -> tuple[IdData, IdData]:
+        """Alternate stretches, so that each half sees all of the log's manoeuvres."""
+        parts = [part for part in self._stretches(max(self.samples // 8, 150)) if len(part) > 60]
+        return replace(self, segments=tuple(parts[::2])), replace(self, segments=tuple(parts[1::2]))
+
+    def _stretches(self, longest: float) -> list[IdSegment]:
+        parts = []
+        for run in self.segments:
+            edges = np.linspace(0, len(run), 1 + math.ceil(len(run) / (longest + 1)), dtype=int)
+            parts += [run[start:end] for start, end in pairwise(edges)]
+        return parts
+
+    def most_excited(self, samples: int, stretches: int = 3) -> IdData:
+        """At most about `samples`, from the stretches where the commands move most."""
+        if self.samples <= samples:
+            return self
+        parts = self._stretches(samples / stretches)
+        activity = np.array([part.u.var(axis=1) for part in parts])
+        # Each command picks in turn, as they may have been excited one after another.
+        ranked = list(dict.fromkeys(np.argsort(-activity, axis=0, kind="stable").ravel().tolist()))
+        total = np.cumsum([len(parts[index]) for index in ranked])
+        count = max(int(np.searchsorted(total, 0.85 * samples)) + 1, self.inputs)
+        return replace(self, segments=tuple(parts[index] for index in sorted(ranked[:count])))

@@ -1,0 +1,1 @@
+"""The frequency response and the noise, estimated without a model."""
