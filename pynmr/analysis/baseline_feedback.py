@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from pynmr.analysis.step import thinned_step_response
+from pynmr.analysis.step import thinning_samples
 from pynmr.core.dataset import Dataset
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.kreisselmeier import KreisselmeierFilter
-from pynmr.core.lti import Array, ComplexArray, StateSpace, spectral_radius
+from pynmr.core.lti import Array, ComplexArray, StateSpace, close_loop, spectral_radius
 from pynmr.signals.id_data import IdData
 from pynmr.signals.scaling import Scaling
 from pynmr.signals.screening import SHORTEST_RUN
@@ -50,7 +50,7 @@ def baseline_load_response(
     def response(feedback: StateSpace) -> Array:
         last = round(seconds / plant.dt)
         with np.errstate(all="ignore"):  # a half's loop may be unstable
-            return thinned_step_response(_under_load(plant, feedback), last)[1]
+            return close_loop(plant, -feedback).step_response(thinning_samples(last))
 
     for integral in (True, False) if len(bands) >= _FEEDBACK_STATES else ():
         terms = _feedback_terms(max(low, top / 30), top, plant.dt, integral)
@@ -62,7 +62,7 @@ def baseline_load_response(
             len(working) >= 3
             and np.median(working) < _UNEXPLAINED
             and np.abs(1 + loop).min() > 1 / _LARGEST_SENSITIVITY
-            and spectral_radius(_under_load(plant, feedback).a) < 1
+            and spectral_radius(close_loop(plant, -feedback).a) < 1
         ):
             continue
         whole = response(feedback)
@@ -105,12 +105,3 @@ def _fit_relative(bands: list[ComplexArray]) -> tuple[Array, Array]:
         residual = np.append(weights, -1)
         unexplained = grams @ residual @ residual / total
     return weights, unexplained
-
-
-def _under_load(plant: StateSpace, feedback: StateSpace) -> StateSpace:
-    """From a load at the input to [y; u], for a plant without delay."""
-    loop = feedback.after(plant)
-    y = np.hstack([np.zeros((1, feedback.order)), plant.c])
-    return StateSpace(
-        loop.a - loop.b @ loop.c, loop.b, np.vstack([y, -loop.c]), np.zeros((2, 1)), loop.dt
-    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,8 @@ def margins(hz: Array, gains: ComplexArray) -> Margins:
     peak = float(1 / return_difference(gains).min())
     crossover = float(crossings[0]) if len(crossings) else None
     if gains.shape[-1] == 1:
-        return Margins(peak, *_classical(hz, gains[:, 0, 0]), crossover)
+        up, down, phase_deg, delay = _classical(hz, gains[:, 0, 0])
+        return Margins(peak, min(up, down), phase_deg, delay, crossover, up, down)
 
     identity = np.eye(gains.shape[-1])
     radius = 0.5 / singular_range(np.linalg.inv(identity + gains) - identity / 2)[1].max()
@@ -41,22 +42,28 @@ def margins_in_band(hz: Array, gains: ComplexArray) -> Margins:
     found = margins(hz, gains)
     beyond = gains[hz > (found.crossover_hz or 0), 0, 0]
     turned = (beyond.imag[1:] * beyond.imag[:-1] < 0) & (beyond.real[1:] < 0)
-    return found if gains.shape[-1] > 1 or turned.any() else replace(found, gain_db=math.inf)
+    if gains.shape[-1] > 1 or turned.any():
+        return found
+    return replace(found, gain_db=math.inf, gain_up_db=math.inf)
 
 
 def worst_of(each: Sequence[Margins]) -> Margins:
-    crossings = [one.crossover_hz for one in each if one.crossover_hz is not None]
+    def least(figures: Iterable[float | None]) -> float | None:
+        return min((figure for figure in figures if figure is not None), default=None)
+
     return Margins(
         max(one.peak_sensitivity for one in each),
         min(one.gain_db for one in each),
         min(one.phase_deg for one in each),
         min(one.delay_s for one in each),
-        min(crossings, default=None),
+        least(one.crossover_hz for one in each),
+        least(one.gain_up_db for one in each),
+        least(one.gain_down_db for one in each),
     )
 
 
-def _classical(hz: Array, gain: ComplexArray) -> tuple[float, float, float]:
-    """Gain margin in dB, phase margin in degrees and delay margin in seconds."""
+def _classical(hz: Array, gain: ComplexArray) -> tuple[float, float, float, float]:
+    """Gain margins up and down in dB, phase margin in degrees and delay margin in seconds."""
     level, phase = np.log(np.abs(gain) + 1e-300), np.unwrap(np.angle(gain))
 
     def at_zeros(signal: Array, *others: Array) -> list[Array]:
@@ -68,10 +75,12 @@ def _classical(hz: Array, gain: ComplexArray) -> tuple[float, float, float]:
     opposed = list(levels[np.cos(phases) < 0])
     # At DC and at the Nyquist frequency the gain is real, and touches the axis without crossing.
     opposed += [level[end] for end in (0, -1) if np.cos(phase[end]) < -0.9999]
-    gain_db = 20 / math.log(10) * min(map(abs, opposed), default=math.inf)
+    decibels = 20 / math.log(10) * np.array(opposed)
+    up = (-decibels[decibels <= 0]).min(initial=math.inf)
+    down = decibels[decibels > 0].min(initial=math.inf)
 
     phases, log_hz = at_zeros(level, phase, np.log(hz))
     lag = (phases + np.pi) % (2 * np.pi)
     phase_deg = np.degrees(np.minimum(lag, 2 * np.pi - lag)).min(initial=math.inf)
     delay = (lag / (2 * np.pi * np.exp(log_hz))).min(initial=math.inf)
-    return float(gain_db), float(phase_deg), float(delay)
+    return float(up), float(down), float(phase_deg), float(delay)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pynmr.analysis.baseline_feedback import baseline_load_response
 from pynmr.analysis.baseline_setpoint import rise_time
-from pynmr.analysis.step import POINTS, thinned_step_response
+from pynmr.analysis.step import POINTS, thinning_samples
 from pynmr.core.lti import Array, spectral_radius
 from pynmr.core.verdict import Assessment
 from pynmr.signals.scaling import Scaling
@@ -79,8 +79,8 @@ def predict(assessment: Assessment) -> Responses | None:
     crossover = assessment.nominal and assessment.nominal.crossover_hz
     pace_hz = crossover or (assessment.band_hz[0] if assessment.band_hz else 0.0)
     last = np.clip(_CROSSOVER_PERIODS / (pace_hz * plant.dt + 1e-300), POINTS, _MOST_SAMPLES)
-    sampled = [thinned_step_response(loop, last) for loop in stable]
-    time, signals = plant.dt * sampled[0][0], np.array([response for _, response in sampled])
+    samples = thinning_samples(last)
+    time, signals = plant.dt * samples, np.array([loop.step_response(samples) for loop in stable])
     scaling, outputs = Scaling.of(dataset), plant.outputs
 
     def until_settled(responses: Array, spreads: Array, at_least: float) -> Steps:

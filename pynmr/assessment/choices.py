@@ -30,7 +30,9 @@ _POLE_REASONS = {
 
 
 def duration(seconds: float) -> str:
-    return f"{round(1000 * seconds, 2):.3g} ms" if seconds < 0.999 else f"{seconds:.4g} s"
+    if 0 < seconds < 0.9995e-3:
+        return f"{1e6 * seconds:.3g} µs" if seconds >= 1e-9 else "0 ms"
+    return f"{1000 * seconds:.3g} ms" if seconds < 0.999 else f"{seconds:.4g} s"
 
 
 def of_model(

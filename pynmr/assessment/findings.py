@@ -16,7 +16,7 @@ from pynmr.core.dataset import Dataset
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.law import ControlLaw
 from pynmr.core.least_squares import power
-from pynmr.core.lti import StateSpace, spectral_radius
+from pynmr.core.lti import StateSpace, close_loop, spectral_radius
 from pynmr.core.settings import Settings
 from pynmr.core.value_iteration import Convergence
 from pynmr.core.verdict import Assessment, Margins
@@ -113,6 +113,10 @@ def describe(margins: Margins, several: bool, absent: str = "unlimited") -> str:
     crossover = f", crossover {margins.crossover_hz:.3g} Hz" if margins.crossover_hz else ""
     delay = duration(margins.delay_s) if math.isfinite(margins.delay_s) else absent
     gain, phase = figure(margins.gain_db, " dB"), figure(margins.phase_deg, "°")
+    if margins.gain_up_db is not None and margins.gain_down_db is not None:
+        up = f"+{margins.gain_up_db:.3g} dB" if math.isfinite(margins.gain_up_db) else absent
+        down = f"−{margins.gain_down_db:.3g} dB" if math.isfinite(margins.gain_down_db) else absent
+        gain = f"up {up}, down {down}"
     peak, kind = margins.peak_sensitivity, "disk gain" if several else "gain"
     return f"Ms {peak:.2f}, {kind} {gain}, phase {phase}, delay {delay}{crossover}"
 
@@ -241,8 +245,8 @@ def response(assessment: Assessment) -> Check | None:
 def rounding(feedback: StateSpace, plants: tuple[StateSpace, ...], law: ControlLaw) -> Check:
     """`feedback` is C in u = −C y, with the coefficients that float32 code holds."""
     for plant in plants[: 1 if plants[0].delay > _LONG_DELAY else None]:
-        loop = feedback.after(plant.without_delay())
-        if spectral_radius(loop.a - loop.b @ loop.c) >= 1 > spectral_radius(law.close(plant).a):
+        rounded = close_loop(plant, -feedback)
+        if spectral_radius(rounded.a) >= 1 > spectral_radius(law.close(plant).a):
             text = "With its coefficients rounded to float32, the controller is not stable."
             return failed("float32", text, "Choose a lower --rate, --order or faster poles.")
     return ok("float32", "Rounding the coefficients to float32 leaves the loop stable.")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pynmr.core.kreisselmeier import KreisselmeierFilter
-from pynmr.core.lti import Array, ComplexArray, StateSpace
+from pynmr.core.lti import Array, ComplexArray, StateSpace, close_loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +68,4 @@ class ControlLaw:
 
     def close(self, plant: StateSpace) -> StateSpace:
         """The loop from [r; load at the plant's input] to [y; u]."""
-        plant, law = plant.without_delay(), self.system(plant.dt)
-        inputs, outputs = self.measurement_gain.shape
-        y = np.hstack([plant.c, np.zeros((outputs, law.order))])
-        u = np.hstack([law.d[:, :outputs] @ plant.c, law.c])
-        a = np.vstack([plant.b @ u, law.b[:, :outputs] @ y])
-        a[: plant.order, : plant.order] += plant.a
-        a[plant.order :, plant.order :] += law.a
-        b = np.block(
-            [
-                [plant.b @ self.setpoint_gain, plant.b],
-                [law.b[:, outputs:], np.zeros((law.order, inputs))],
-            ]
-        )
-        d = np.pad(self.setpoint_gain, ((outputs, 0), (0, inputs)))
-        return StateSpace(a, b, np.vstack([y, u]), d, plant.dt)
+        return close_loop(plant, self.system(plant.dt))

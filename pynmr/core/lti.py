@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -34,6 +35,9 @@ class StateSpace:
     @property
     def outputs(self) -> int:
         return len(self.c)
+
+    def __neg__(self) -> StateSpace:
+        return replace(self, c=-self.c, d=-self.d)
 
     def response(self, hz: Array) -> ComplexArray:
         """The frequency response, indexed [frequency, output, input]."""
@@ -75,18 +79,58 @@ class StateSpace:
         )
         return StateSpace(self.a, self.b, self.c, self.d, self.dt).after(line)
 
-    def step_response(self, samples: int) -> Array:
-        """The response to a unit step on each input, indexed [sample, output, input]."""
-        # c aʲ⁺ᵏ b from about √samples values of each of c aʲ and aᵏ b.
-        columns, power = self.b[None], self.a
-        while len(columns) ** 2 < samples:
-            columns, power = np.concatenate([columns, power @ columns]), power @ power
-        rows = [self.c]
-        while len(rows) * len(columns) < samples:
-            rows.append(rows[-1] @ power)
-        later = np.einsum("jpn,knm->jkpm", rows, columns, optimize=True).reshape(-1, *self.d.shape)
-        pulses = [np.zeros((self.delay, *self.d.shape)), self.d[None], later]
-        return np.cumsum(np.concatenate(pulses)[:samples], axis=0)
+    def step_response(self, samples: int | np.ndarray) -> Array:
+        """The response to a unit step on each input, indexed [sample, output, input].
+
+        `samples` is how many, or else the sample numbers wanted, which may lie far apart.
+        With the held input as a state, y(k) = [c d] Aᵏ [0; I] for A = [[a, b], [0, I]].
+        """
+        since = (samples if isinstance(samples, np.ndarray) else np.arange(samples)) - self.delay
+        held = np.eye(self.inputs, self.order + self.inputs, self.order)
+        step = np.vstack([np.hstack([self.a, self.b]), held])
+        # Aᵏ = (Aˢ)ʲ Aⁱ needs only about √samples values of each factor.
+        stride = math.isqrt(len(since)) + 1
+        strides, within = np.divmod(np.maximum(since, 0), stride)
+        strides, index = np.unique(strides, return_inverse=True)
+        leap = np.linalg.matrix_power(step, stride)
+        rows = _times_powers(np.hstack([self.c, self.d]), leap, strides)
+        columns = _times_powers(held, step.T, np.arange(stride))
+        table = np.tensordot(rows, columns, (2, 2))
+        return table[index, :, within] * (since >= 0)[:, None, None]
+
+
+def _times_powers(rows: Array, matrix: Array, exponents: np.ndarray) -> Array:
+    """rows · matrixᵏ for each exponent k, by repeated squaring."""
+    products = np.tile(rows.astype(float), (len(exponents), 1, 1))
+    while exponents.any():
+        odd = exponents % 2 == 1
+        products[odd] = np.tensordot(products[odd], matrix, 1)
+        matrix, exponents = matrix @ matrix, exponents // 2
+    return products
+
+
+def close_loop(plant: StateSpace, controller: StateSpace) -> StateSpace:
+    """The loop from [r; load at the plant's input] to [y; u].
+
+    `controller` goes from [y; r] to u, sign included, and r may be empty. The plant's y must not
+    depend on the u of the same sample. Its states come first, then those of its delay.
+    """
+    plant = plant.without_delay()
+    inputs, outputs = plant.inputs, plant.outputs
+    y = np.hstack([plant.c, np.zeros((outputs, controller.order))])
+    u = np.hstack([controller.d[:, :outputs] @ plant.c, controller.c])
+    a = np.vstack([plant.b @ u, controller.b[:, :outputs] @ y])
+    a[: plant.order, : plant.order] += plant.a
+    a[plant.order :, plant.order :] += controller.a
+    from_r = controller.d[:, outputs:]
+    b = np.block(
+        [
+            [plant.b @ from_r, plant.b],
+            [controller.b[:, outputs:], np.zeros((controller.order, inputs))],
+        ]
+    )
+    d = np.pad(from_r, ((outputs, 0), (0, inputs)))
+    return StateSpace(a, b, np.vstack([y, u]), d, plant.dt)
 
 
 def all_pole_filter(denominator: ArrayLike, signals: Array) -> Array:

@@ -33,6 +33,7 @@ class Settings:
     integral: bool = True
     max_sensitivity: float = 2.0
     method: Method = "projected"
+    attitude_gain: float | None = None  # 1/s, of the attitude loop around a multirotor's rate loop
 
     @property
     def poles(self) -> tuple[complex, ...]:
@@ -101,6 +102,13 @@ class Settings:
             raise InputError(
                 f"The largest sensitivity must be above 1, not {self.max_sensitivity!r}. "
                 "Usual values are 1.4 to 2; inf lifts the requirement."
+            )
+        if self.attitude_gain is not None and not (
+            _is_number(self.attitude_gain) and 0 <= self.attitude_gain < math.inf
+        ):
+            raise InputError(
+                f"The attitude gain must be finite and not negative, not {self.attitude_gain!r}. "
+                "It is in 1/s: usual values are 4 to 15, and 0 means no attitude loop."
             )
         self._check_poles(dataset.loop_dt)
         self.weights(dataset)

@@ -22,6 +22,9 @@ class Margins:
     phase_deg: float
     delay_s: float
     crossover_hz: float | None
+    # For one loop, how far its gain may rise and fall. Both are positive.
+    gain_up_db: float | None = None
+    gain_down_db: float | None = None
 
 
 @dataclass(frozen=True)

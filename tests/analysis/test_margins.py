@@ -41,6 +41,18 @@ def test_one_loop_has_python_controls_margins(single):
     assert nominal.crossover_hz == pytest.approx(crossover / (2 * np.pi), rel=3e-3)
 
 
+def test_the_gain_margins_are_where_the_loop_goes_unstable(single):
+    loop, nominal = loop_of(single), single.assessment.nominal
+
+    def stable(decibels):
+        return spectral_radius(loop.a - 10 ** (decibels / 20) * loop.b @ loop.c) < 1
+
+    down = min(nominal.gain_down_db, 60)
+    assert [stable(share * nominal.gain_up_db) for share in (0.98, 1.02)] == [True, False]
+    assert [stable(-share * down) for share in (0.98, 1.02)] == [True, down == 60]
+    assert nominal.gain_db == min(nominal.gain_up_db, nominal.gain_down_db)
+
+
 def test_the_delay_margin_is_where_the_loop_goes_unstable(single):
     feedback, model = single.law.feedback(single.dt), single.model
     allowed = int(single.assessment.nominal.delay_s / single.dt)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from pynmr.analysis.responses import Steps, predict
-from pynmr.analysis.step import thinned_step_response
+from pynmr.analysis.step import thinning_samples
 from pynmr.core.dataset import Segment
 from pynmr.core.evidence import Evidence
 from pynmr.core.verdict import Assessment
@@ -43,7 +43,8 @@ def reflown(u, y, setpoint):
 def test_thinned_response_is_scipys_at_the_samples_kept(seed, last, inputs, outputs):
     plant = random_plant(np.random.default_rng(seed), 3, inputs, outputs).sampled(0.002)
     plant = replace(plant, d=plant.d + 0.5)
-    samples, response = thinned_step_response(plant, last)
+    samples = thinning_samples(last)
+    response = plant.step_response(samples)
     _, truth = signal.dstep((plant.a, plant.b, plant.c, plant.d, 1), n=last + 2)
     assert response == pytest.approx(np.stack(truth, axis=2)[samples.astype(int)], abs=1e-9)
     assert samples[0] == 0 and 0.99 * last <= samples[-1] <= last
@@ -51,7 +52,7 @@ def test_thinned_response_is_scipys_at_the_samples_kept(seed, last, inputs, outp
 
 
 def test_a_long_response_keeps_its_first_samples_and_stays_small():
-    samples, _ = thinned_step_response(AXIS, 1e7)
+    samples = thinning_samples(1e7)
     assert list(samples[:200]) == list(range(200))
     assert len(samples) < 2500
 
