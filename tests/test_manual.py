@@ -40,7 +40,7 @@ def demo(tmp_path_factory):
     return (
         folder,
         site,
-        run([sys.executable, "-S", "-m", "pynmr", "demo"], folder, PYTHONPATH=search),
+        run([sys.executable, "-SB", "-m", "pynmr", "demo"], folder, PYTHONPATH=search),
     )
 
 
@@ -54,10 +54,14 @@ def test_the_demo_runs_from_a_wheel_and_is_near_the_optimum(demo):
 def test_the_wheel_holds_every_file_under_one_name(demo):
     site = demo[1]
     assert {path.name for path in site.iterdir() if path.suffix != ".dist-info"} == {"pynmr"}
-    for name, home in (("pynmr", ""), ("codegen", "codegen"), ("csrc", "csrc")):
-        for path in (ROOT / name).rglob("*.*"):
-            if path.suffix != ".pyc":
-                assert (site / "pynmr" / home / path.relative_to(ROOT / name)).exists()
+    sources = {
+        Path(home) / path.relative_to(ROOT / name)
+        for name, home in (("pynmr", ""), ("codegen", "codegen"), ("csrc", "csrc"))
+        for path in (ROOT / name).rglob("*")
+        if path.is_file() and path.suffix != ".pyc"
+    }
+    shipped = {path for path in (site / "pynmr").rglob("*") if path.is_file()}
+    assert {path.relative_to(site / "pynmr") for path in shipped} == sources
 
 
 def test_the_demo_leaves_someone_elses_log_alone(tmp_path):

@@ -48,7 +48,7 @@ def test_generated_code_gives_the_references_bits(tmp_path, design, precision):
 
 @pytest.mark.parametrize(
     "marker",
-    ["_level", "_low", "_y_bound", "_u_bound", r"_ke\[", r"_b\[", "_fade", "A pair", "leak ="],
+    ["_level", "_low", "_y_bound", "_u_bound", r"_ke\[", r"_b\[", "_bumpless", "A pair", "leak ="],
 )
 def test_a_coefficient_altered_by_one_percent_shows_at_a_step(tmp_path, marker):
     generate(designs.rate_loop(), tmp_path)
