@@ -23,6 +23,12 @@ _OPTIONS = (
     _names("-y", "--measurement", help="A measurement. Repeatable."),
     _names("--setpoint", help="The setpoint that the logged loop followed, one per measurement."),
     click.option(
+        "--schedule",
+        metavar="NAME",
+        help="A signal that the plant's gain follows, such as airspeed.  "
+        "[default: a multirotor's throttle]",
+    ),
+    click.option(
         "--axis",
         type=click.Choice(AXES),
         help="In a flight log, take this rate loop's signals, units and range.",
@@ -37,6 +43,11 @@ _OPTIONS = (
         "windows",
         metavar="START END",
         help="Use only this time, in seconds on the log's clock. Repeatable.",
+    ),
+    _pairs(
+        "--keep",
+        metavar="START END",
+        help="Take this time as flight, even where it looks like ground or an impact. Repeatable.",
     ),
     click.option(
         "--flight",

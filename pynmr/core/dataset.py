@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from pynmr.core.lti import Array
 
 AXES = ("roll", "pitch", "yaw")
 MAX_CHANNELS = 8  # commands, and likewise measurements
 MAX_SAMPLES = 20_000_000
+THROTTLE = "throttle"  # the name of a multirotor's own schedule: its collective, from 0 to 1
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Segment:
     setpoint: Array | None = None
     start: float = 0.0
     source: int = 0  # index into `Dataset.sources`
+    schedule: Array | None = None  # [sample]: the operating point, see `Dataset.schedule`
+    excitation: Array | None = None  # a known signal that was added to u from outside the loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,12 @@ class Dataset:
     notes: tuple[str, ...] = ()  # what was dropped or assumed, a sentence each
     logging_advice: str = ""  # how to make this kind of log faster
     overview: tuple[Overview, ...] = ()  # in the order of the segments
+    schedule: Channel | None = None  # what the plant's gain may follow, such as throttle
+    # The firmware's settings under their own names, each as it stood for most of the used time.
+    parameters: Mapping[str, float | str] = field(default_factory=dict)
+    changed_parameters: tuple[str, ...] = ()  # the gains and filters that varied in that time
+    firmware: str = ""  # its name and version, as the log states them
+    multirotor: bool = False  # an axis of one, for all that the log says
 
     @property
     def samples(self) -> int:

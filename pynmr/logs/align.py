@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from pynmr.core.dataset import Segment
 from pynmr.core.errors import InadequateData, InputError
 from pynmr.core.lti import Array
 from pynmr.logs import resample, spans
+from pynmr.logs.choose import Chosen
 from pynmr.logs.log import Signal
 from pynmr.logs.track import Track, clean
 
@@ -23,11 +23,13 @@ Column = tuple[Track, int]
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """Where each command, measurement and setpoint lies."""
+    """Where each signal lies, by its role."""
 
     u: tuple[Column, ...]
     y: tuple[Column, ...]
     setpoint: tuple[Column, ...]
+    schedule: tuple[Column, ...]  # one or none, and likewise
+    excitation: tuple[Column, ...]
 
     @property
     def essential(self) -> list[Track]:
@@ -59,23 +61,33 @@ class Tracks:
                 continue
             u = [_sample(column, grid, dt, lead, hold * _NEAR_RATE > dt) for column in self.u]
             y = [_sample(column, grid, dt) for column in self.y]
-            wanted = [_sample_setpoint(column, grid, dt) for column in self.setpoint]
-            setpoint = np.hstack(wanted) if wanted else None
-            segments.append(Segment(np.hstack(u), np.hstack(y), setpoint, float(grid[0])))
+            setpoint, schedule, excitation = (
+                np.hstack([_sample_standing(column, grid, dt) for column in role]) if role else None
+                for role in (self.setpoint, self.schedule, self.excitation)
+            )
+            if schedule is not None:  # filtering must not carry it outside its range
+                logged = self.schedule[0][0].values[:, self.schedule[0][1]]
+                schedule = schedule[:, 0].clip(logged.min(), logged.max())
+            segments.append(
+                Segment(
+                    np.hstack(u), np.hstack(y), setpoint, float(grid[0]), 0, schedule, excitation
+                )
+            )
         return segments
 
 
-def make_tracks(
-    u: Sequence[Signal], y: Sequence[Signal], setpoint: Sequence[Signal], exact: bool
-) -> Tracks:
+def make_tracks(chosen: Chosen, exact: bool) -> Tracks:
     """Clean the signals, together where they share a clock. See `clean` for `exact`."""
+    u, y = chosen.u, chosen.y
+    others = ([signal] if signal else [] for signal in (chosen.schedule, chosen.excitation))
+    roles = (u, y, chosen.setpoint, *others)
     groups: list[tuple[Array, dict[Signal, Array]]] = []
-    for signal in dict.fromkeys([*u, *y, *setpoint]):
+    for signal in dict.fromkeys(signal for role in roles for signal in role):
         time, values = signal.time, signal.floats()
         present = np.isfinite(values)
         if not present.any():
             raise InputError(f"{signal.name} holds no numbers. Choose another signal.")
-        if signal not in (*u, *y):  # a setpoint stands until the next, and splits nothing
+        if signal not in (*u, *y):  # it stands until the next, and splits nothing
             rows = np.arange(len(values), dtype=float)
             values = resample.latest(rows[present], values[present], rows)
         elif _is_sparse(present):
@@ -102,7 +114,7 @@ def make_tracks(
                 "other signals. Split the log into one file for each recording."
             )
         columns |= {signal: (track, index) for index, signal in enumerate(members)}
-    return Tracks(*(tuple(columns[signal] for signal in role) for role in (u, y, setpoint)))
+    return Tracks(*(tuple(columns[signal] for signal in role) for role in roles))
 
 
 def _is_sparse(present: np.ndarray) -> bool:
@@ -128,8 +140,8 @@ def _sample(column: Column, grid: Array, dt: float, lead: float = 0.0, held: boo
     return resample.interpolate(time, values, grid + lead)
 
 
-def _sample_setpoint(column: Column, grid: Array, dt: float) -> Array:
-    """A setpoint at the instants of `grid`. Through its gaps it keeps its last value."""
+def _sample_standing(column: Column, grid: Array, dt: float) -> Array:
+    """A setpoint or the like at the instants of `grid`. Through gaps it keeps its last value."""
     track, index = column
     result = resample.latest(track.time, track.values[:, index, None], grid)
     for start, end in spans.intersection(track.spans, grid[None, [0, -1]]):

@@ -33,15 +33,19 @@ def dataset_from_arrays(
     measurements: Labels = None,
     axis: str | None = None,
     stack: str | None = None,
+    schedule: Arrays | None = None,
 ) -> Dataset:
     """Arrays are indexed [sample] or [sample, channel]; lists of them are separate segments."""
-    given = {"u": u, "y": y} | ({} if setpoint is None else {"setpoint": setpoint})
+    optional = {"setpoint": setpoint, "schedule": schedule}
+    given = {"u": u, "y": y} | {role: data for role, data in optional.items() if data is not None}
     pieces = {role: _segments(role, data) for role, data in given.items()}
     lengths = {role: [len(piece) for piece in each] for role, each in pieces.items()}
     if any(each != lengths["u"] for each in lengths.values()):
         found = "; ".join(f"{role} has {', '.join(map(str, n))}" for role, n in lengths.items())
         raise InputError(f"The signals need the same number of samples (rows), but {found}.")
-    labels = {"u": commands, "y": measurements, "setpoint": None}
+    labels = {"u": commands, "y": measurements, "setpoint": None, "schedule": None}
+    if schedule is not None and pieces["schedule"][0].shape[1] > 1:
+        raise InputError("schedule must be one signal, indexed [sample].")
     channels = {role: _channels(role, labels[role], pieces[role][0].shape[1]) for role in given}
     names = {role: tuple(channel.name for channel in each) for role, each in channels.items()}
     selection = Selection(
@@ -54,6 +58,7 @@ def dataset_from_arrays(
         rate=None if rate is None else _number("rate", rate),
         command_between=command_between,
         limits=pairs(limits, "limits"),
+        schedule=None if schedule is None else "schedule",
     )
     logs = []
     for index, length in enumerate(lengths["u"]):

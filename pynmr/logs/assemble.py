@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,15 +15,14 @@ from pynmr.logs import resample, spans
 from pynmr.logs.align import MIN_SEGMENT, SAME_RATE, Tracks, make_tracks
 from pynmr.logs.choose import Chosen, choose
 from pynmr.logs.log import Log
-from pynmr.logs.names import listing
 from pynmr.logs.pace import Pace, pace
+from pynmr.logs.parameters import change_notes, in_force
 from pynmr.logs.selection import Selection
 from pynmr.logs.stacks.known import STACK
 from pynmr.logs.usable import chosen_recordings, usable_time
 
 File = tuple[Source, Sequence[Log]]
 
-_GYRO_FILTER = re.compile(r"gyro_(lowpass|lpf|notch)|IMU_GYRO_(CUTOFF|NF)|INS_(GYRO_FILTER|HNT)")
 _OVERVIEW_SAMPLES = 4000
 _TABLE_ADVICE = "Log the command and the measurement at every step of the control loop."
 
@@ -47,7 +45,6 @@ def assemble(files: Sequence[File], selection: Selection) -> Dataset:
     parts, notes = _parts(files, selection)
     _check_windows(parts, selection)
     _check_alike(parts)
-    notes += _filter_notes(parts)
     paces = [pace(part.log, part.tracks, selection) for part in parts]
     common = _common_pace(paces)
     segments: list[Segment] = []
@@ -64,8 +61,13 @@ def assemble(files: Sequence[File], selection: Selection) -> Dataset:
     stack = first.log.stack or selection.stack
     advice = STACK[stack].advice if stack else _TABLE_ADVICE
     _check_amount(segments, notes)
-    if not all(segment.setpoint is not None for segment in segments):
-        segments = [replace(segment, setpoint=None) for segment in segments]
+    segments = _with_same_signals(segments)
+    schedule = first.chosen.schedule if segments[0].schedule is not None else None
+    parameters, changed = in_force(
+        [(part.log, spans.union(seen.used)) for part, seen in zip(parts, overviews, strict=True)]
+    )
+    notes += change_notes(changed)
+    other_craft = first.log.stack and not STACK[first.log.stack].multirotor(first.log)
     return Dataset(
         tuple(segments),
         common.dt,
@@ -83,7 +85,26 @@ def assemble(files: Sequence[File], selection: Selection) -> Dataset:
         notes=tuple(dict.fromkeys([*notes, *common.notes])),
         logging_advice=advice,
         overview=tuple(overviews),
+        schedule=Channel(schedule.name, schedule.unit) if schedule else None,
+        parameters=parameters,
+        changed_parameters=changed,
+        firmware=first.log.firmware,
+        multirotor=selection.axis is not None and not other_craft,
     )
+
+
+def _with_same_signals(segments: list[Segment]) -> list[Segment]:
+    """A setpoint or schedule counts if every log has it. Excitation is zero where one has none."""
+    if any(segment.setpoint is None for segment in segments):
+        segments = [replace(segment, setpoint=None) for segment in segments]
+    if any(segment.schedule is None for segment in segments):
+        segments = [replace(segment, schedule=None) for segment in segments]
+    if not any(segment.excitation is not None and segment.excitation.any() for segment in segments):
+        return [replace(segment, excitation=None) for segment in segments]
+    return [
+        replace(each, excitation=np.zeros_like(each.u)) if each.excitation is None else each
+        for each in segments
+    ]
 
 
 def _parts(files: Sequence[File], selection: Selection) -> tuple[list[_Part], list[str]]:
@@ -94,7 +115,7 @@ def _parts(files: Sequence[File], selection: Selection) -> tuple[list[_Part], li
             try:
                 chosen = choose(log, selection)
                 exact = log.stack is not None and STACK[log.stack].exact_stamps
-                tracks = make_tracks(chosen.u, chosen.y, chosen.setpoint, exact)
+                tracks = make_tracks(chosen, exact)
                 extent = spans.intersection(*(t.time[None, [0, -1]] for t in tracks.essential))
                 if not len(extent):
                     raise InputError(
@@ -144,18 +165,6 @@ def _check_alike(parts: Sequence[_Part]) -> None:
                 f"{first.log.name} and {part.log.name} differ in flight stack, signals or units. "
                 "Learn from logs of one kind."
             )
-
-
-def _filter_notes(parts: Sequence[_Part]) -> list[str]:
-    """The gyro's filters are part of the plant, so recordings should agree on them."""
-    first = parts[0].log.parameters
-    changed = [
-        name
-        for name in filter(_GYRO_FILTER.match, first)
-        if any(part.log.parameters.get(name, first[name]) != first[name] for part in parts)
-    ]
-    note = f"The recordings differ in {listing(changed, 4)}: the model blends their gyro filters."
-    return [note] if changed else []
 
 
 def _common_pace(paces: Sequence[Pace]) -> Pace:

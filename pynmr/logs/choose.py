@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pynmr.core.dataset import AXES, MAX_CHANNELS
+from pynmr.core.dataset import AXES, MAX_CHANNELS, THROTTLE
 from pynmr.core.errors import InadequateData, InputError
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import find, listing, plain
@@ -28,6 +28,8 @@ class Chosen:
     setpoint: list[Signal]
     limit: float | None = None  # the actuator's range, where the flight stack fixes it
     notes: tuple[str, ...] = ()
+    schedule: Signal | None = None
+    excitation: Signal | None = None
 
 
 def choose(log: Log, selection: Selection) -> Chosen:
@@ -47,6 +49,11 @@ def choose(log: Log, selection: Selection) -> Chosen:
         raise InputError(_how_to_choose(log, selection))
     if selection.stack:
         chosen = _declared(chosen, selection.stack)
+    if selection.schedule is not None:
+        schedule, *others = find(log, selection.schedule)
+        if others:
+            raise InputError(f"--schedule takes one signal, such as {schedule.name}.")
+        chosen = replace(chosen, schedule=schedule)
     _check(chosen)
     return chosen
 
@@ -71,7 +78,16 @@ def _with_axis(chosen: Chosen, log: Log, stack: str, axis: str) -> Chosen:
     if not setpoint and usual_measurement and loop.setpoint:
         setpoint = [loop.setpoint] if np.isfinite(loop.setpoint.values).sum() > 1 else []
     limit = loop.limit if usual_command else None
-    return Chosen(u, y, setpoint, limit, loop.notes if usual_measurement else ())
+    notes = loop.notes if usual_measurement else ()
+    excitation = loop.excitation if usual_command else None
+    return Chosen(u, y, setpoint, limit, notes, _throttle(log, stack), excitation)
+
+
+def _throttle(log: Log, stack: str) -> Signal | None:
+    throttle = STACK[stack].throttle(log) if STACK[stack].multirotor(log) else None
+    if throttle is None or np.sum(throttle.values > 0) < 2:
+        return None
+    return Signal(THROTTLE, throttle.time, throttle.values.clip(0, 1))
 
 
 def _declared(chosen: Chosen, name: str) -> Chosen:

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pynmr.core.dataset import Dataset, Source
-from pynmr.core.errors import InputError
+from pynmr.core.dataset import AXES, Dataset, Source
+from pynmr.core.errors import InadequateData, InputError
 from pynmr.logs.assemble import File, assemble
 from pynmr.logs.formats.detect import read_file
 from pynmr.logs.formats.table import log_of_frame
@@ -23,6 +23,18 @@ from pynmr.logs.selection import Selection
 def load_dataset(sources: Sequence[Any], selection: Selection) -> Dataset:
     """Read paths or pandas frames, and take from them what `selection` asks for."""
     return assemble(read_sources(sources, selection), selection)
+
+
+def load_axes(sources: Sequence[Any], selection: Selection) -> dict[str, Dataset | InadequateData]:
+    """Read flight logs once, and give each axis's dataset or the reason why it has none."""
+    files = read_sources(sources, selection)
+    found: dict[str, Dataset | InadequateData] = {}
+    for axis in AXES:
+        try:
+            found[axis] = assemble(files, replace(selection, axis=axis))
+        except InadequateData as refusal:
+            found[axis] = refusal
+    return found
 
 
 def read_sources(sources: Sequence[Any], selection: Selection) -> list[File]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -40,9 +40,12 @@ class Log:
     kind: str  # the format, as people call it
     signals: tuple[Signal, ...]
     stack: str | None = None
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # as first logged
     notes: tuple[str, ...] = ()
     flight: int | None = None  # its number, when the file holds several recordings
+    firmware: str = ""
+    # Each later value of a parameter, after the time at which it was set.
+    changes: Mapping[str, Sequence[tuple[float, Any]]] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
@@ -55,6 +58,11 @@ class Log:
     def first(self, *names: str) -> Signal | None:
         """The first of these signals that the log has."""
         return next((self.named[name] for name in names if name in self.named), None)
+
+    def parameter(self, name: str, time: float) -> Any:
+        """Its value at that time, or None if the log does not have it."""
+        later = [value for since, value in self.changes.get(name, ()) if since <= time]
+        return later[-1] if later else self.parameters.get(name)
 
 
 def check_size(name: str, size: int) -> None:

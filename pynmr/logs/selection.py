@@ -38,6 +38,8 @@ class Selection:
     time: Name | None = None
     time_unit: str | None = None
     decimal: str | None = None
+    schedule: Name | None = None
+    keep: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         for flag, choice, allowed in (
@@ -52,9 +54,10 @@ class Selection:
         for flag, number in (("--dt", self.dt), ("--rate", self.rate)):
             if number is not None and not (isinstance(number, Real) and 1e-9 <= number <= 1e9):
                 raise InputError(f"{flag} must be a number from 1e-9 to 1e9, not {number}.")
-        for start, end in self.windows:
-            if not start < end:
-                raise InputError(f"--window {start:g} {end:g}: START must be less than END.")
+        for flag, stretches in (("--window", self.windows), ("--keep", self.keep)):
+            for start, end in stretches:
+                if not start < end:
+                    raise InputError(f"{flag} {start:g} {end:g}: START must be less than END.")
         for low, high in self.limits:
             if not (low < high and math.isfinite(high - low)):
                 raise InputError(f"--limit {low:g} {high:g}: give finite numbers, LOW below HIGH.")

@@ -13,6 +13,7 @@ from pynmr.logs import spans
 from pynmr.logs.log import Log
 from pynmr.logs.selection import Selection
 from pynmr.logs.stacks.known import STACK
+from pynmr.logs.stacks.motion import IMPACT
 
 _SETTLE = 1.0  # seconds after take-off and before touchdown in which the legs may touch
 _FLY = "Record a flight: take off, then move the sticks briskly on each axis for a minute."
@@ -50,11 +51,14 @@ def usable_time(log: Log, selection: Selection, extent: Array) -> tuple[Array, l
         airborne = flights(log)
         if selection.flights and log.flight is None:
             airborne = airborne[np.unique(selection.flights) - 1]
-        usable = spans.intersection(spans.widened(airborne, -_SETTLE, -_SETTLE), extent)
+        kept = spans.intersection(spans.union(selection.keep), flying.armed)
+        usable = spans.union(spans.widened(airborne, -_SETTLE, -_SETTLE), kept)
+        usable = spans.intersection(usable, extent)
         if not spans.duration(usable):
             raise InadequateData("flight", f"{log.name} holds no time in the air.", _FLY)
         notes += flying.notes
         removals = {"on or near the ground": spans.complement(usable), **flying.excluded}
+        removals[IMPACT] = spans.without(removals[IMPACT], kept)
     windows = spans.union(selection.windows) if selection.windows else spans.ALWAYS
     usable = spans.intersection(extent, windows)
     for reason, removed in removals.items():

@@ -71,7 +71,8 @@ def _recording(name: str, data: bytes, number: int | None) -> Log | None:
         if field != "time"
     )
     notes = (f"Skipped damaged or incomplete frames in {lost} places.",) if lost else ()
-    return Log(name, "Betaflight blackbox", signals, "betaflight", headers, notes, number)
+    firmware = headers.get("Firmware revision", "")
+    return Log(name, "Betaflight blackbox", signals, "betaflight", headers, notes, number, firmware)
 
 
 def _numbers(headers: Mapping[str, str], kind: str, what: str) -> list[int]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import io
+import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,7 @@ MAGIC = b"\xa3\x95\x80"
 _HEAD = 3  # bytes before a message's fields
 _LONGEST_MESSAGE = 255
 _DESCRIPTIONS = ("FMT", "FMTU", "UNIT", "MULT", "PARM")
+_FIRMWARE = re.compile(r"(Ardu|APM:)\w+ V\d")
 _COORDINATE = "L"  # the format character of latitudes and longitudes
 
 
@@ -68,8 +71,7 @@ def read_dataflash(path: Path, selection: Selection) -> list[Log]:
     with contextlib.redirect_stdout(complaints), contextlib.redirect_stderr(complaints):
         index = Index(str(path))
     index.close()
-    signals: list[Signal] = []
-    parameters, end = {}, 0
+    messages, end = [], 0
     for number, layout in index.formats.items():
         offsets = np.array(index.offsets[number], dtype=np.int64)
         offsets = offsets[offsets + layout.len <= len(data)]
@@ -77,19 +79,45 @@ def read_dataflash(path: Path, selection: Selection) -> list[Log]:
             continue
         end = max(end, offsets[-1] + layout.len)
         codes = [module.FORMAT_TO_STRUCT[letter][0] for letter in layout.format]
-        fields = _unpack(data, offsets, codes, layout.columns)
-        if layout.name == "PARM":
-            names = [name.partition(b"\0")[0].decode("latin-1") for name in fields["Name"]]
-            parameters = dict(zip(names, fields["Value"].tolist(), strict=True))
-        elif layout.name not in _DESCRIPTIONS:
-            signals += _signals(layout, fields)
-    if not signals:
-        raise InputError(f"{path.name} ends before its first sample. Download the log again.")
+        messages.append((layout, _unpack(data, offsets, codes, layout.columns)))
     notes = ["Skipped damaged parts of the file."] if "bad header" in complaints.getvalue() else []
     if "unknown msg type" in complaints.getvalue():
         notes.append(f"The last {1 - end / len(data):.0%} of the file is unreadable after damage.")
-    kind = "ArduPilot DataFlash"
-    return [Log(path.name, kind, tuple(signals), "ardupilot", parameters, tuple(notes))]
+    signals = tuple(
+        signal
+        for layout, fields in messages
+        if layout.name not in _DESCRIPTIONS
+        for signal in _signals(layout, fields)
+    )
+    if not signals:
+        raise InputError(f"{path.name} ends before its first sample. Download the log again.")
+    by_name = {layout.name: fields for layout, fields in messages}
+    parameters, changes = _parameters(by_name.get("PARM", {}))
+    lines = [*by_name.get("VER", {}).get("FWS", ()), *by_name.get("MSG", {}).get("Message", ())]
+    firmware = next(filter(_FIRMWARE.match, map(_text, lines)), "")
+    log = Log(path.name, "ArduPilot DataFlash", signals, "ardupilot", parameters, tuple(notes))
+    return [replace(log, firmware=firmware, changes=changes)]
+
+
+def _text(field: bytes) -> str:
+    return printable(field.partition(b"\0")[0].decode("latin-1"))
+
+
+def _parameters(
+    fields: dict[str, NDArray[Any]],
+) -> tuple[dict[str, float], dict[str, list[tuple[float, float]]]]:
+    """Each parameter's first value, and its later ones with their times."""
+    first: dict[str, float] = {}
+    changes: dict[str, list[tuple[float, float]]] = {}
+    if not fields:
+        return first, changes
+    times = fields.get("TimeUS", np.zeros(len(fields["Name"]))) / 1e6
+    names = map(_text, fields["Name"])
+    for time, name, value in zip(times.tolist(), names, fields["Value"].tolist(), strict=True):
+        if name in first:
+            changes.setdefault(name, []).append((time, value))
+        first.setdefault(name, value)
+    return first, changes
 
 
 def _unpack(

@@ -6,6 +6,7 @@ import contextlib
 import io
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +64,18 @@ def read_ulog(path: Path, selection: Selection) -> list[Log]:
     if not signals:
         raise InputError(f"{path.name} ends before its first sample. Download the log again.")
     notes = ("Skipped damaged parts of the file.",) if ulog.file_corruption else ()
-    return [Log(path.name, "PX4 ULog", signals, "px4", ulog.initial_parameters, notes)]
+    changes: dict[str, list[tuple[float, Any]]] = {}
+    for stamp, name, value in ulog.changed_parameters:
+        changes.setdefault(name, []).append((stamp / 1e6, value))
+    parameters = {name: values[0][1] for name, values in changes.items()} | ulog.initial_parameters
+    log = Log(path.name, "PX4 ULog", signals, "px4", parameters, notes)
+    return [replace(log, firmware=_firmware(ulog), changes=changes)]
+
+
+def _firmware(ulog: Any) -> str:
+    version = ulog.get_version_info()
+    number = "{}.{}.{}".format(*version) if version else ""
+    return printable(f"{ulog.msg_info_dict.get('sys_name', 'PX4')} {number}")
 
 
 def export_prefix(names: Sequence[str], name: str) -> str | None:

@@ -6,14 +6,16 @@ import numpy as np
 
 from pynmr.core.lti import Array
 from pynmr.logs import spans
-from pynmr.logs.log import Log
+from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import total
+from pynmr.logs.stacks.ardupilot_sweep import mixer_sweep
 from pynmr.logs.stacks.motion import IMPACT, NOT_APPLIED, around, impacts, lifted, vector, when
 from pynmr.logs.stacks.stack import Flying, RateLoop, Stack, in_unit
 
 _LETTERS = "RPY"
 _ARMED, _DISARMED, _LANDED, _NOT_LANDED = 10, 11, 18, 28  # EV.Id
 _MOTOR_FUNCTIONS = range(33, 41)  # SERVOn_FUNCTION
+_HELICOPTERS = (6, 11, 13)  # FRAME_CLASS
 _DEFLECTION = 45.0  # degrees: a full throw of Plane's surfaces
 
 
@@ -47,6 +49,7 @@ def _rate_loop(log: Log, axis: int) -> RateLoop:
         in_unit(log.first(f"RATE.{letter}Des"), ARDUPILOT.rate_unit, 0.01 if old else 1),
         ARDUPILOT.limit,
         ("Converted this old log from cdeg/s and ±4500 to deg/s and ±1.",) if old else (),
+        mixer_sweep(log, axis),
     )
 
 
@@ -118,6 +121,15 @@ def _passed_through(log: Log) -> Array:
     return when(log.first("MODE.ModeNum", "MODE.Mode"), lambda mode: mode == 0)
 
 
+def _multirotor(log: Log) -> bool:
+    helicopter = log.parameters.get("FRAME_CLASS") in _HELICOPTERS or "H_RSC_MODE" in log.parameters
+    return not (helicopter or _is_plane(log) or log.firmware.startswith(("ArduSub", "ArduRover")))
+
+
+def _throttle(log: Log) -> Signal | None:
+    return in_unit(log.first("RATE.AOut"), "", 1e-3 if _in_hundredths(log) else 1)
+
+
 def _loop_period(log: Log) -> float | None:
     rate = log.parameters.get("SCHED_LOOP_RATE", 0)
     return 1 / rate if rate > 0 and not log.parameters.get("FSTRATE_ENABLE") else None
@@ -132,4 +144,6 @@ ARDUPILOT = Stack(
     rate_loop=_rate_loop,
     flying=_flying,
     loop_period=_loop_period,
+    multirotor=_multirotor,
+    throttle=_throttle,
 )

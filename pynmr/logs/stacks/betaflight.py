@@ -108,6 +108,18 @@ def _saturated(log: Log, most: Signal, least: Signal) -> Array:
     return spans.widened(saturated, 0.0, 0.1)
 
 
+def _multirotor(log: Log) -> bool:
+    few_motors = "motor[0]" in log.named and "motor[2]" not in log.named
+    return not (few_motors or log.firmware.startswith("Rotorflight"))
+
+
+def _throttle(log: Log) -> Signal | None:
+    mixed, stick = log.first("setpoint[3]"), log.first("rcCommand[3]")
+    if mixed and np.any(mixed.values):
+        return in_unit(mixed, "", 1e-3)
+    return stick and replace(stick, values=(stick.floats() / _resolution(log) - 1000) / 1000)
+
+
 def _loop_period(log: Log) -> float | None:
     stated = _setting(log, "looptime", default=0) * _setting(log, "pid_process_denom", default=1)
     iteration = log.first("loopIteration")
@@ -134,4 +146,6 @@ BETAFLIGHT = Stack(
     rate_loop=_rate_loop,
     flying=_flying,
     loop_period=_loop_period,
+    multirotor=_multirotor,
+    throttle=_throttle,
 )

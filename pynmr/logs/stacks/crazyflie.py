@@ -6,7 +6,7 @@ import numpy as np
 
 from pynmr.core.dataset import AXES
 from pynmr.logs import spans
-from pynmr.logs.log import Log
+from pynmr.logs.log import Log, Signal
 from pynmr.logs.stacks.motion import IMPACT, NOT_APPLIED, around, impacts, lifted, vector, when
 from pynmr.logs.stacks.stack import Flying, RateLoop, Stack, in_unit
 
@@ -36,14 +36,19 @@ def _rate_loop(log: Log, axis: int) -> RateLoop:
     return RateLoop(command, None, None, CRAZYFLIE.limit)
 
 
+def _throttle(log: Log) -> Signal | None:
+    thrust = log.first("controller.cmd_thrust", "controller.actuatorThrust", "stabilizer.thrust")
+    return in_unit(thrust, "", 1 / _FULL_THRUST)
+
+
 def _flying(log: Log, axis: int | None) -> Flying:
     loops = [_rate_loop(log, k) for k in range(3)]
     accelerometer = vector(log, (f"acc.{k}" for k in "xyz"))
-    thrust = log.first("controller.cmd_thrust", "controller.actuatorThrust", "stabilizer.thrust")
+    thrust = _throttle(log)
     notes = []
     if thrust:
-        armed = when(thrust, lambda counts: counts > 0)
-        airborne = lifted(armed, thrust, _FULL_THRUST, accelerometer)
+        armed = when(thrust, lambda share: share > 0)
+        airborne = lifted(armed, thrust, 1.0, accelerometer)
     else:  # without thrust the controller holds its commands at exactly zero
         command = next((loop.command for loop in loops if loop.command), None)
         armed = airborne = spans.complement(spans.lasting(when(command, lambda u: u == 0), 0.2))
@@ -69,4 +74,6 @@ CRAZYFLIE = Stack(
     rate_loop=_rate_loop,
     flying=_flying,
     loop_period=lambda log: _LOOP_PERIOD,
+    multirotor=lambda log: True,
+    throttle=_throttle,
 )

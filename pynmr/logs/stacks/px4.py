@@ -15,6 +15,7 @@ from pynmr.logs.stacks.stack import Flying, RateLoop, Stack, in_unit
 
 _ARMED = 2  # vehicle_status.arming_state
 _ROTARY_WING = 1  # vehicle_status.vehicle_type
+_OTHER_CRAFT = (1, 3, 4, 7, 8, 10, 11, 12)  # MAV_TYPE: plane, helicopters, airships, surface craft
 _MOTORS_OFF = ("lockdown", "manual_lockdown", "kill", "force_failsafe", "termination")
 
 
@@ -104,6 +105,24 @@ def _saturated(log: Log, axis: int) -> Array:
     )
 
 
+def _multirotor(log: Log) -> bool:
+    return log.parameters.get("MAV_TYPE") not in _OTHER_CRAFT and len(_on_rotors(log)) > 0
+
+
+def _throttle(log: Log) -> Signal | None:
+    """Thrust points up, along minus z, or in older releases is a plain positive number."""
+    names = (
+        "vehicle_thrust_setpoint.xyz[2]",
+        "actuator_controls_0.control[3]",
+        "vehicle_rates_setpoint.thrust_body[2]",
+        "vehicle_rates_setpoint.thrust",
+    )
+    found = [signal for name in names if (signal := log.first(name)) and np.any(signal.values)]
+    command = _command(log, 0)
+    thrust = _first_fast(found, len(command.time) if command else 0)
+    return thrust and replace(thrust, values=np.abs(thrust.floats()))
+
+
 def _loop_period(log: Log) -> float | None:
     rate = log.parameters.get("IMU_GYRO_RATEMAX", 0)  # zero leaves it to the gyro's driver
     return 1 / rate if rate > 0 else None
@@ -117,5 +136,7 @@ PX4 = Stack(
     rate_loop=_rate_loop,
     flying=_flying,
     loop_period=_loop_period,
+    multirotor=_multirotor,
+    throttle=_throttle,
     exact_stamps=True,
 )

@@ -18,6 +18,7 @@ class RateLoop:
     setpoint: Signal | None
     limit: float  # the command's range is ± this
     notes: tuple[str, ...] = ()
+    excitation: Signal | None = None  # added to the command from outside the loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class Stack:
     rate_loop: Callable[[Log, int], RateLoop]  # the axis counts from 0 for roll
     flying: Callable[[Log, int | None], Flying]
     loop_period: Callable[[Log], float | None]  # None if the log does not say
+    multirotor: Callable[[Log], bool]  # true unless the log says otherwise
+    throttle: Callable[[Log], Signal | None]  # the collective that the mixer gets, from 0 to 1
     exact_stamps: bool = False  # the sensor's own time, not that of logging
 
 
