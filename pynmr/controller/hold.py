@@ -6,6 +6,8 @@ that path makes most loops unstable. So a hold blends the command with a fixed o
     u = blend × law + (1 − blend) × held,    blend = 1 / (1 + leak),
 
 which turns the integrator into a lag that rests at held + K_e (r − y) / leak.
+
+Files of format version 1 do not store the leak, so a change to this rule would change their C.
 """
 
 from __future__ import annotations

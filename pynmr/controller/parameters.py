@@ -13,10 +13,12 @@ from pynmr.core.dataset import MAX_CHANNELS, Channel, Source
 from pynmr.core.errors import InputError
 from pynmr.core.law import ControlLaw
 from pynmr.core.lti import Array, StateSpace
+from pynmr.core.schedule import Schedule
 from pynmr.core.verdict import Assessment
 
 MAX_FILTER_ORDER = 256
 MAX_DELAY = 100_000  # samples
+MAX_GAIN_RATIO = 100  # of a schedule, either way; no single linear law holds further
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,9 @@ class ControllerParameters:
     method: str = "projected"
     sources: tuple[Source, ...] = ()
     assessment: Assessment = field(default_factory=Assessment)
+    leak: float | None = None  # under a hold; None in format version 1, which derives it
+    schedule: Schedule | None = None
+    attitude_gain: float | None = None  # of the outer loop that it was designed under, in 1/s
 
     def __post_init__(self) -> None:
         frozen = _read_only_arrays(self)
@@ -72,6 +77,10 @@ def _validate(controller: ControllerParameters) -> None:
                 "real axis."
             )
     _check_arrays(controller, commands, outputs)
+    _within("The hold's leak", controller.leak or 0, 0, 1e6)
+    _within("The attitude gain", controller.attitude_gain or 0, 0, 1e6)
+    if controller.schedule:
+        _check_schedule(controller.schedule)
     integrated = list(law.integrated)
     if len(set(integrated) & set(range(outputs))) != len(integrated) or len(integrated) > commands:
         raise InputError(
@@ -109,6 +118,17 @@ def _check_arrays(controller: ControllerParameters, commands: int, outputs: int)
             raise InputError(f"{name} must be finite, but holds a NaN or an infinity.")
         if name.endswith("scale") and values.min() <= 0:
             raise InputError(f"{name} must be positive, but is {values.tolist()}.")
+
+
+def _check_schedule(schedule: Schedule) -> None:
+    _within("schedule.low", schedule.low, -1e12, 1e12)
+    _within("schedule.high", schedule.high, schedule.low, 1e12)
+    _within("schedule.operating_point", schedule.operating_point, schedule.low, schedule.high)
+    _within("schedule.slope", schedule.slope, -1e12, 1e12)
+    _within("schedule.curvature", schedule.curvature, -1e24, 1e24)
+    _within("schedule.lag", schedule.lag, 0, 1e12)
+    for gain in schedule.gain_range:
+        _within("The schedule's gain", gain, 1 / MAX_GAIN_RATIO, MAX_GAIN_RATIO)
 
 
 def _within(name: str, value: float, low: float, high: float) -> None:

@@ -7,6 +7,8 @@ The law is a stable filter on r, y and the applied command. Here its gain at res
 and what is left, t, is driven by the changes in the signals alone. So the states come to rest
 at zero, where floating point cannot stall. With integral action on every command K_l and K_t
 vanish: the pole stays at 1 and the static error at nil, however the coefficients are rounded.
+
+Under a schedule, the terms in r and y are divided by the plant's present gain.
 """
 
 from __future__ import annotations
@@ -37,6 +39,19 @@ NEGLIGIBLE_DRIVE = 1e-13
 NEGLIGIBLE_AT_REST = 1e-7
 
 
+@dataclass(frozen=True)
+class RealisedSchedule:
+    """`Schedule` in the working precision."""
+
+    operating_point: float
+    low: float
+    high: float
+    slope: float
+    curvature: float
+    blend: float  # the share of its way to the settled gain that the gain goes in a step
+    bound: float  # larger values are absurd
+
+
 @dataclass(frozen=True, eq=False)
 class Realisation:
     """Every number is exactly representable in `precision`."""
@@ -56,6 +71,7 @@ class Realisation:
     measurement_bound: Array  # larger setpoints and measurements are absurd
     command_bound: Array
     leak: float  # under a hold; 0 without integral action
+    schedule: RealisedSchedule | None
 
     @property
     def hold_blend(self) -> float:
@@ -127,10 +143,29 @@ def realise(controller: ControllerParameters, precision: Precision) -> Realisati
         high,
         _power_of_two_above(np.abs(controller.level) + ABSURD * controller.measurement_scale),
         _power_of_two_above(np.maximum(usual_command, 2 * np.maximum(-low, high))),
-        firmest_leak(law, controller.model) if law.integrated else 0.0,
+        float(rounded(hold_leak(controller))),
+        _realise_schedule(controller, precision),
     )
     _check_range(realisation, controller)
     return realisation
+
+
+def hold_leak(controller: ControllerParameters) -> float:
+    """The stored leak, or else the one that format version 1 implies."""
+    if not controller.law.integrated:
+        return 0.0
+    return controller.leak or firmest_leak(controller.law, controller.model)
+
+
+def _realise_schedule(
+    controller: ControllerParameters, precision: Precision
+) -> RealisedSchedule | None:
+    if not (law := controller.schedule):
+        return None
+    blend = controller.dt / (controller.dt + law.lag)
+    bound = _power_of_two_above(np.array(ABSURD * max(abs(law.low), abs(law.high), 1)))
+    numbers = [law.operating_point, law.low, law.high, law.slope, law.curvature, blend, bound]
+    return RealisedSchedule(*np.array(numbers, dtype=precision).tolist())
 
 
 def _split_gain(law: ControlLaw) -> tuple[Any, Array, Array, Array]:
@@ -208,6 +243,8 @@ def _check_range(realisation: Realisation, controller: ControllerParameters) -> 
     slowest = min(1 - abs(each.pole) for each in realisation.sections)
     drive = np.dstack([realisation.signal_drive, realisation.command_drive])
     reach = np.abs(drive).sum(axis=1) / slowest + np.abs(np.hstack(gains))
+    if controller.schedule:
+        reach = reach / controller.schedule.gain_range[0]
     largest = 1e3 * (1 + realisation.leak) * np.append(reach * bounds, bounds).max()
     scales = np.concatenate([controller.command_scale, controller.measurement_scale])
     room = np.finfo(realisation.precision)

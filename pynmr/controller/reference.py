@@ -50,6 +50,7 @@ class Reference:
         self._low, self._high = realisation.low.astype(real), realisation.high.astype(real)
         self._measurement_bound = realisation.measurement_bound.tolist()
         self._command_bound = realisation.command_bound.tolist()
+        self._schedule = realisation.schedule
         self.reset()
 
     def reset(self) -> None:
@@ -58,6 +59,7 @@ class Reference:
         self._setpoint = self._y = self._level
         self._applied = self._trim
         self._hold_blend, self._hold_bias = self._real(1), np.zeros_like(self._trim)
+        self._settled_gain = self._plant_gain = self._inverse_gain = self._real(1)
         self.status = Status.OK
 
     def step(self, setpoint: ArrayLike, y: ArrayLike) -> Vector:
@@ -67,6 +69,11 @@ class Reference:
             return self._limit(self._applied)
         r = self._setpoint if r is None else r
         change = np.concatenate([r - self._setpoint, measured - self._y])
+        if self._schedule:
+            gap = self._settled_gain - self._plant_gain
+            self._plant_gain = self._plant_gain + self._real(self._schedule.blend) * gap
+            self._inverse_gain = self._real(1) / self._plant_gain
+            change = change * self._inverse_gain
         self._setpoint, self._y = r, measured
         t = self._filter(self._signal_drive * change)
         wanted = self._hold_blend * (self._applied + self._static_increment() + t) + self._hold_bias
@@ -105,6 +112,19 @@ class Reference:
         self.status = Status.BAD_COMMAND if command is None else Status.OK
         return self.status
 
+    def schedule(self, value: float) -> Status:
+        """Before a step, give the scheduling signal. Without a schedule this does nothing."""
+        self.status = Status.OK
+        if not (law := self._schedule):
+            return self.status
+        if (accepted := self._accept(value, [law.bound], "value")) is None:
+            self.status = Status.BAD_MEASUREMENT
+            return self.status
+        real = self._real
+        x = min(max(accepted[0], real(law.low)), real(law.high)) - real(law.operating_point)
+        self._settled_gain = real(1) + x * (real(law.slope) + x * real(law.curvature))
+        return self.status
+
     def hold(self, hold: bool) -> None:
         """Stop or resume the integral action."""
         if bool(hold) == (self._hold_blend < 1) or not self._leak:
@@ -137,7 +157,10 @@ class Reference:
     def _static_increment(self) -> Vector:
         """How far from the last command the next would be, with the filter at rest."""
         parts = [self._setpoint - self._y, self._y - self._level, self._applied - self._trim]
-        return np.add.accumulate(self._gain_at_rest * np.concatenate(parts), axis=1)[:, -1]
+        terms = self._gain_at_rest * np.concatenate(parts)
+        signals = 2 * len(self._y)
+        start = np.add.accumulate(terms[:, :signals], axis=1)[:, -1] * self._inverse_gain
+        return _add_in_order(start, terms[:, signals:])
 
     def _limit(self, u: Vector) -> Vector:
         return np.minimum(np.maximum(u, self._low), self._high)

@@ -17,10 +17,11 @@ from pynmr.core.files import FileKind
 from pynmr.core.kreisselmeier import KreisselmeierFilter
 from pynmr.core.law import ControlLaw
 from pynmr.core.lti import Array, StateSpace
+from pynmr.core.schedule import Schedule
 from pynmr.core.verdict import Assessment
 
 FORMAT = "pynmr-controller"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 32_000_000
 CONTROLLER_FILE = FileKind("a controller file", f'"{FORMAT}"'.encode(), MAX_BYTES)
 
@@ -28,6 +29,7 @@ _Matrix = tuple[tuple[float, ...], ...]
 _GAINS = ("gain", "measurement_gain", "shaping_gain", "setpoint_gain")
 _VECTORS = ("trim", "level", "command_scale", "measurement_scale")
 _UNCHANGED = ("axis", "stack", "commands", "measurements", "limits", "method", "sources")
+_SINCE_VERSION_2 = ("leak", "schedule", "attitude_gain")
 
 
 @dataclass
@@ -66,10 +68,16 @@ class _File:
     law: _Law
     model: _Model
     assessment: Assessment
+    leak: float | None = None
+    schedule: Schedule | None = None
+    attitude_gain: float | None = None
 
 
 def encode(controller: ControllerParameters) -> dict[str, Any]:
-    """The file's content, in JSON's own types."""
+    """The file's content, in JSON's own types.
+
+    A controller of version 1 stays one, so that the C generated from it is still known as its own.
+    """
     law, model = controller.law, controller.model
     poles = tuple((float(pole.real), float(pole.imag)) for pole in law.filter.sections)
     content = _File(
@@ -77,9 +85,12 @@ def encode(controller: ControllerParameters) -> dict[str, Any]:
         law=_Law(poles, integrated=law.integrated, **_take(law, _GAINS)),
         model=_Model(**_take(model, ("a", "b", "c", "d", "delay"))),
         assessment=controller.assessment,
-        **_take(controller, _UNCHANGED + _VECTORS),
+        **_take(controller, _UNCHANGED + _VECTORS + _SINCE_VERSION_2),
     )
-    return {"format": FORMAT, "version": VERSION, **to_plain(content)}
+    document = {"format": FORMAT, "version": VERSION, **to_plain(content)}
+    if any(document[key] is not None for key in _SINCE_VERSION_2):
+        return document
+    return {key: document[key] for key in document if key not in _SINCE_VERSION_2} | {"version": 1}
 
 
 def decode(document: dict[str, Any]) -> dict[str, Any]:
@@ -93,7 +104,7 @@ def decode(document: dict[str, Any]) -> dict[str, Any]:
         "law": ControlLaw(KreisselmeierFilter(poles), integrated=law.integrated, **gains),
         "model": StateSpace(a, b, c, d, content.dt, model.delay),
         "assessment": content.assessment,
-        **_take(content, _UNCHANGED + _VECTORS),
+        **_take(content, _UNCHANGED + _VECTORS + _SINCE_VERSION_2),
     }
 
 
@@ -121,10 +132,10 @@ def read(path: Path) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a pynmr controller. {remedy}")
     version = document.get("version")
-    if type(version) is not int or version != VERSION:
+    if type(version) is not int or not 1 <= version <= VERSION:
         raise InputError(
-            f"{path} has format version {version!r:.20}, and this pynmr reads version {VERSION}. "
-            "Upgrade pynmr, or learn the controller again."
+            f"{path} has format version {version!r:.20}, and this pynmr reads versions 1 to "
+            f"{VERSION}. Upgrade pynmr, or learn the controller again."
         )
     return document
 

@@ -36,7 +36,8 @@ def template_context(controller: Controller, name: str, precision: Precision) ->
         + sum(len(each.coefficients) for each in realisation.sections if each.pole)
         + sum(gain.shape[1] for gain in gains_at_rest if gain.any())
         + bool(realisation.leak)
-    )
+        + bool(realisation.schedule)
+    ) + bool(realisation.schedule) * (1 + 2 * len(controller.measurements))
     return {
         "name": name,
         "NAME": name.upper(),

@@ -24,6 +24,7 @@ class SelfTest:
     applied: Array
     expected: Array
     tolerance: Array
+    schedule: Array  # the scheduling signal for each row
     repeats: int = _REPEATS
 
 
@@ -36,11 +37,14 @@ def self_test(controller: Controller, precision: Precision) -> SelfTest:
     inputs = np.hsplit(centre + pattern.reshape(_ROWS, -1) * scale, [outputs, 2 * outputs])
     reference, trim = controller.reference(precision), controller.trim.astype(precision)
     sums = np.zeros((_ROWS, len(trim)), precision)
-    for total, setpoint, y, applied in zip(sums, *inputs, strict=True):
+    law = controller.schedule
+    values = np.linspace(law.high, law.low, _ROWS) if law else np.zeros(_ROWS)
+    for total, value, setpoint, y, applied in zip(sums, values, *inputs, strict=True):
+        reference.schedule(value)
         for _ in range(_REPEATS):
             total += reference.step(setpoint, y) - trim
             reference.applied(applied)
     size = np.abs(sums).max(axis=0).astype(float)
     rounding = 2 * _REPEATS * float(np.finfo(precision).eps) * (np.abs(controller.trim) + size)
     setpoint, y, applied = inputs
-    return SelfTest(setpoint, y, applied, sums.astype(float), _TOLERANCE * size + rounding)
+    return SelfTest(setpoint, y, applied, sums.astype(float), _TOLERANCE * size + rounding, values)

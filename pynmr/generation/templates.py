@@ -15,6 +15,7 @@ import numpy as np
 _LINE_WIDTH = 99
 _LONGEST_INLINE = 48
 _LONGEST_LABEL = 60
+_LONGEST_PARAGRAPH = 600
 
 
 def fill(template: str, **context: Any) -> str:
@@ -51,12 +52,18 @@ def initialiser(values: Any, precision: str, indent: str = "") -> str:
     return "{\n" + "".join(f"{inner}{line},\n" for line in lines) + indent + "}"
 
 
-def comment(text: str) -> str:
+def comment(text: str, longest: int = _LONGEST_LABEL) -> str:
     """`text` as one short line of ASCII that can neither end a C comment nor extend it."""
     plain = unicodedata.normalize("NFKD", text.replace("°", "deg").replace("µ", "u"))
     plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
     plain = re.sub(r"[^A-Za-z0-9 _.,:()\[\]/^%+=-]", "_", plain)
-    return re.sub(r"/+", "/", plain)[:_LONGEST_LABEL].strip(" /")
+    return re.sub(r"/+", "/", plain)[:longest].strip(" /")
+
+
+def paragraph(text: str) -> str:
+    """As `comment`, for sentences, which go on over further lines of a block comment."""
+    plain = comment(text.replace("'", "").replace(";", ","), _LONGEST_PARAGRAPH)
+    return "\n *   ".join(textwrap.wrap(plain, _LINE_WIDTH - 5))
 
 
 @cache
@@ -69,5 +76,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(literal=literal, initialiser=initialiser, comment=comment)
+    environment.filters.update(
+        literal=literal, initialiser=initialiser, comment=comment, paragraph=paragraph
+    )
     return environment

@@ -78,7 +78,7 @@ def test_a_file_that_an_editor_saved_again_still_loads(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (("version",), 2, "version 2.*Upgrade"),
+        (("version",), 3, "version 3.*Upgrade"),
         (("format",), "other", "not a pynmr controller"),
         (("dt",), 0, "period dt"),
         (("dt",), True, "dt must be a number"),
