@@ -7,6 +7,8 @@ import click
 from pynmr.cli.terminal import say
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import PRECISIONS, Precision
+from pynmr.firmware.adapters import generate_firmware
+from pynmr.firmware.known import FIRMWARES
 from pynmr.generation import render
 from pynmr.generation.names import name_from_stem
 from pynmr.generation.output import write_generated
@@ -25,7 +27,7 @@ from pynmr.generation.output import write_generated
 )
 @click.option(
     "--firmware",
-    type=click.Choice(["ardupilot", "crazyflie"]),
+    type=click.Choice(list(FIRMWARES)),
     help="Also write an adapter for this firmware. The controllers are named after their axes.",
 )
 @click.option(
@@ -61,8 +63,6 @@ def command(
         raise click.UsageError("--name takes one controller. Several are named after their files.")
     controllers = [Controller.load(path) for path in files]
     if firmware:
-        from pynmr.firmware.adapters import generate_firmware
-
         written = generate_firmware(controllers, output, firmware, loop_rate=loop_rate)
     else:
         names = [name_from_stem(path.stem) for path in files] if name is None else [name]
@@ -77,3 +77,7 @@ def command(
         written = write_generated(output, texts)
     for path in written:
         say(f"Wrote {path}")
+    if firmware:
+        say(f"Next: follow {output / 'PYNMR.md'} to put it into the firmware.")
+        if FIRMWARES[firmware].caveat:
+            say(f"Warning: {FIRMWARES[firmware].caveat}", err=True)

@@ -1,84 +1,20 @@
-"""Adapters that put rate controllers into a flight stack's firmware."""
+"""Writing rate controllers, their supervisor and the adapter for one firmware."""
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-
-import numpy as np
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path, PurePosixPath
 
 from pynmr.controller.controller import Controller, check_controller
-from pynmr.core.dataset import AXES
 from pynmr.core.errors import InputError
+from pynmr.firmware.conventions import RADIANS_PER_SECOND, Axis, adapt, shared_rate
+from pynmr.firmware.known import firmware_named
+from pynmr.firmware.manifest import BANNER, MANIFEST, RATE_LOOP, SUPERVISOR, Manifest
 from pynmr.generation.c_code import render
 from pynmr.generation.output import write_generated
 from pynmr.generation.templates import fill
-
-_RADIANS_PER_SECOND = {"rad/s": 1.0, "mrad/s": 1e-3, "deg/s": math.pi / 180}
-_PERIOD_TOLERANCE = 1e-3  # relative; a log's clock is no better
-
-
-@dataclass(frozen=True)
-class _Firmware:
-    """Adapters work in the terms of the stock rate PID, where a positive command raises a rate."""
-
-    files: tuple[str, ...]
-    rate_unit: str
-    command_unit: str
-    command_range: float
-    loop_rates: tuple[int, ...]  # Hz; the first is the stock one
-    settable_rates: range
-    # The firmware's log variables, each as (roll, pitch, yaw).
-    variables: tuple[tuple[str, str, str], ...]
-    # Signs of logged signals against the PID's: by the variable's name, or else by axis.
-    rate_signs: Mapping[str, int] = field(default_factory=dict)
-    command_signs: Mapping[str, int] = field(default_factory=dict)
-
-
-_FIRMWARES = {
-    "ardupilot": _Firmware(
-        files=("AC_CustomControl_Pynmr.h", "AC_CustomControl_Pynmr.cpp", "PYNMR.md"),
-        rate_unit="rad/s",
-        command_unit="normalized",
-        command_range=1,
-        loop_rates=(400,),
-        settable_rates=range(50, 2001),
-        variables=(("rate.r", "rate.p", "rate.y"), ("rate.rout", "rate.pout", "rate.yout")),
-    ),
-    "crazyflie": _Firmware(
-        files=("controller_pynmr.c", "Kbuild", "Makefile", "oot-config", "PYNMR.md"),
-        rate_unit="deg/s",
-        command_unit="counts",
-        command_range=32767,
-        loop_rates=(500, 1000),
-        settable_rates=range(500, 1001, 500),
-        variables=(
-            ("gyro.x", "gyro.y", "gyro.z"),
-            ("controller.r_roll", "controller.r_pitch", "controller.r_yaw"),
-            ("controller.cmd_roll", "controller.cmd_pitch", "controller.cmd_yaw"),
-            ("stateestimatez.rateroll", "stateestimatez.ratepitch", "stateestimatez.rateyaw"),
-        ),
-        rate_signs={"pitch": -1, "controller.r_pitch": 1, "stateestimatez.ratepitch": 1},
-        command_signs={"yaw": -1},
-    ),
-}
-
-
-@dataclass(frozen=True)
-class _Axis:
-    """What the templates know of one axis. The factors turn the PID's terms into the log's."""
-
-    name: str
-    prefix: str
-    bit: int
-    xyz: str
-    command: str
-    measurement: str
-    rate_factor: float
-    command_sign: int
 
 
 def generate_firmware(
@@ -88,142 +24,49 @@ def generate_firmware(
     *,
     loop_rate: float | None = None,
 ) -> list[Path]:
-    """Write one to three rate controllers and their adapter for "ardupilot" or "crazyflie".
+    """Write one to three rate controllers, and the adapter that flies them in `firmware`.
 
-    `loop_rate` is the firmware's, in Hz, if it is not the stock one. Raises `InputError`, and
-    writes nothing, if a controller's stack, axis, units, signs or period do not fit.
+    That is "ardupilot", "px4", "betaflight" or "crazyflie". `loop_rate` is the firmware's, in Hz,
+    if it is not the stock one. Raises `InputError`, and writes nothing, if a controller's stack,
+    axis, units, signs or period do not fit.
     """
-    if firmware not in _FIRMWARES:
-        raise InputError(f"There is no adapter for {firmware!r}. Use {' or '.join(_FIRMWARES)}.")
+    return write_generated(Path(folder), render_firmware(controllers, firmware, loop_rate))
+
+
+def render_firmware(
+    controllers: Sequence[Controller], name: str, loop_rate: float | None = None
+) -> dict[str, str]:
+    """The text of each file, by its path within the generated folder."""
+    firmware = firmware_named(name)
     if isinstance(controllers, Controller) or not controllers:
         raise InputError("Give a list of at least one controller: one for each axis to fly.")
-    axes: list[_Axis] = []
-    files: dict[str, str] = {}
+    axes: list[Axis] = []
+    texts: dict[str, str] = {}
     for controller in controllers:
         check_controller(controller)
-        axis = _adapt(controller, firmware)
+        axis = adapt(controller, firmware)
         if any(axis.name == other.name for other in axes):
             raise InputError(f"Two controllers are for {axis.name}. Give one for each axis.")
         axes.append(axis)
-        files |= render(controller, axis.prefix)
-    # Both firmwares have build systems of their own.
-    files = {name: text for name, text in files.items() if not name.endswith(".cmake")}
+        texts |= render(controller, axis.prefix)
+    axes.sort(key=lambda axis: axis.index)
+    manifest = Manifest(firmware, [axis.name for axis in axes])
     context = {
-        "axes": sorted(axes, key=lambda axis: axis.bit),
+        "banner": BANNER,
+        "firmware": firmware,
+        "axes": axes,
         "mask": sum(axis.bit for axis in axes),
-        "rate": _shared_rate(controllers, firmware, loop_rate),
-        "banner": "Generated by pynmr. Do not edit: generate it again.",
+        "rate": shared_rate(controllers, firmware, loop_rate),
+        "dt": min(controller.dt for controller in controllers),
+        "degree": RADIANS_PER_SECOND["deg/s"] / RADIANS_PER_SECOND[firmware.rate_unit],
+        "sources": manifest.sources,
     }
-    for name in _FIRMWARES[firmware].files:
-        files[name] = fill(f"firmware/{firmware}/{name}.j2", **context)
-    return write_generated(Path(folder), files)
-
-
-def _adapt(controller: Controller, firmware: str) -> _Axis:
-    target = _FIRMWARES[firmware]
-    name = _check_origin(controller, firmware)
-    _check_units(controller, firmware)
-    (command,), (measurement,) = controller.commands, controller.measurements
-    rate_sign = target.rate_signs.get(measurement.name.lower(), target.rate_signs.get(name, 1))
-    command_sign = target.command_signs.get(name, 1)
-    if _direction(controller) != rate_sign * command_sign:
-        effect = "raises" if rate_sign == command_sign else "lowers"
-        raise InputError(
-            f"The {name} controller has the wrong sign for {firmware}: there a positive command "
-            f"{effect} this rate, but in the log {command.name} has the opposite effect on "
-            f"{measurement.name}. Learn it from the firmware's own log variables, signs unchanged."
-        )
-    scale = _RADIANS_PER_SECOND[target.rate_unit] / _RADIANS_PER_SECOND[measurement.unit]
-    index = AXES.index(name)
-    return _Axis(
-        name=name,
-        prefix=f"pynmr_{name}",
-        bit=1 << index,
-        xyz="xyz"[index],
-        command=command.name,
-        measurement=f"{measurement.name} ({measurement.unit})",
-        rate_factor=rate_sign * scale,
-        command_sign=command_sign,
-    )
-
-
-def _check_origin(controller: Controller, firmware: str) -> str:
-    """The controller's axis, if it is a rate loop of this firmware."""
-    signals = controller.commands + controller.measurements
-    subject = f"The controller for {', '.join(each.name for each in controller.measurements)}"
-    if controller.stack is None or controller.axis not in AXES:
-        raise InputError(
-            f"{subject} does not say which flight stack and axis its units and signs belong to. "
-            f"Learn it with --axis from a log of {firmware}, adding --stack {firmware} for a table."
-        )
-    if controller.stack != firmware:
-        raise InputError(
-            f"{subject} was learned on {controller.stack}, whose commands mean something else "
-            f"to the mixer of {firmware}. Learn it again from a flight on {firmware}."
-        )
-    if len(signals) != 2:
-        raise InputError(
-            f"{subject} has several commands or measurements, but the adapter gives each axis "
-            "one of each. Learn each axis on its own, with --axis."
-        )
-    for signal in signals:
-        for names in _FIRMWARES[firmware].variables:
-            axis = dict(zip(names, AXES, strict=True)).get(signal.name.lower(), controller.axis)
-            if axis != controller.axis:
-                raise InputError(
-                    f"{subject} is marked as {controller.axis}, but {signal.name} belongs to "
-                    f"{axis}. Learn it again with --axis alone, which picks the signals."
-                )
-    return controller.axis
-
-
-def _check_units(controller: Controller, firmware: str) -> None:
-    target = _FIRMWARES[firmware]
-    (command,), (measurement,) = controller.commands, controller.measurements
-    for signal, known in (command, [target.command_unit]), (measurement, _RADIANS_PER_SECOND):
-        if signal.unit not in known:
-            raise InputError(
-                f"The {controller.axis} controller's {signal.name} is in "
-                f"{signal.unit or 'an unknown unit'}, but the adapter for {firmware} needs "
-                f"{' or '.join(known)}. Learn it again from the firmware's own log variables."
-            )
-    reach = target.command_range
-    if controller.limits is None or np.abs(controller.limits).max() > reach:
-        raise InputError(
-            f"The {controller.axis} controller can command more than the ±{reach} that {firmware} "
-            f"takes. Learn it again with --limit -{reach} {reach}, or with narrower limits."
-        )
-
-
-def _direction(controller: Controller) -> int:
-    """Which way a positive command turns the learned plant, within 0.1 s of its delay."""
-    model = controller.model
-    response = model.step_response(model.delay + math.ceil(0.1 / model.dt) + 1).ravel()
-    return int(np.sign(response[np.abs(response).argmax()]))
-
-
-def _shared_rate(controllers: Sequence[Controller], firmware: str, given: float | None) -> int:
-    target = _FIRMWARES[firmware]
-    if given is not None and given not in target.settable_rates:
-        raise InputError(
-            f"The rate loop of {firmware} cannot run at {given:g} Hz. "
-            f"Leave out --loop-rate for the stock {target.loop_rates[0]} Hz."
-        )
-    rates = [1 / controller.dt for controller in controllers]
-    if not math.isclose(min(rates), max(rates), rel_tol=_PERIOD_TOLERANCE):
-        found = ", ".join(f"{each.axis} {1 / each.dt:.6g} Hz" for each in controllers)
-        raise InputError(
-            f"The axes run in one loop, but the controllers' rates differ: {found}. "
-            "Learn them with the same --rate."
-        )
-    candidates = target.loop_rates if given is None else (int(given),)
-    for rate in candidates:
-        if math.isclose(rate, rates[0], rel_tol=_PERIOD_TOLERANCE):
-            return rate
-    own = round(rates[0])
-    other_way = f", or give --loop-rate {own} if your firmware is set to that"
-    raise InputError(
-        f"The controllers are for {rates[0]:.6g} Hz, but the rate loop of {firmware} runs at "
-        f"{candidates[0]} Hz. Learn them again with --rate {candidates[0]}"
-        f"{other_way if own in target.settable_rates else ''}."
-    )
+    for file in SUPERVISOR:
+        texts[file] = (resources.files("pynmr.csrc") / file).read_text(encoding="utf-8")
+    for file in RATE_LOOP:
+        texts[file] = fill(f"firmware/{file}.j2", **context)
+    for file in firmware.sources + firmware.extras:
+        texts[file] = fill(f"firmware/{name}/{file}.j2", **context)
+    folder = PurePosixPath(firmware.source_folder)
+    files = {str(folder / file): texts[file] for file in manifest.sources}
+    return files | {file: texts[file] for file in firmware.extras} | {MANIFEST: manifest.text()}

@@ -13,13 +13,13 @@ def launch(tmp_path_factory):
     copies = count()
 
     @cache
-    def compiled(controllers, loop_rate):
+    def compiled(controllers, loop_rate, options):
         folder, firmware = tmp_path_factory.mktemp("firmware"), controllers[0].stack
         generate_firmware(controllers, folder, firmware, loop_rate=loop_rate)
-        return build(folder, firmware)
+        return build(folder, firmware, **dict(options))
 
-    def boot(*controllers, loop_rate=None):
-        library = compiled(controllers, loop_rate)
+    def boot(*controllers, loop_rate=None, **options):
+        library = compiled(controllers, loop_rate, tuple(options.items()))
         return Vehicle(library, controllers[0].stack, library.with_stem(f"rig{next(copies)}"))
 
     return boot

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from pynmr.core.dataset import Channel
+from pynmr.firmware.install import install
 from tests.controller.designs import MULTIROTOR, lqg, sampled
 
 AXES = ("roll", "pitch", "yaw")
@@ -80,28 +81,33 @@ def designed(firmware, axis, *, hz=None, unit="deg/s", gyro=None, sign=1, integr
     )
 
 
-def build(folder, firmware):
-    """Compile the generated files in `folder` with the stand-in, into a shared library."""
+def checkout(firmware, folder):
+    """A copy of the stand-in for a firmware's sources."""
+    return Path(shutil.copytree(STAND_INS / "checkouts" / firmware, folder))
+
+
+def build(folder, firmware, guard="AP_CUSTOMCONTROL_ENABLED"):
+    """Compile the adapter that was generated in `folder` with the stand-in, as a shared library."""
     if not (shutil.which("cc") and shutil.which("c++")):
         pytest.skip("needs a C and a C++ compiler")
     work = folder / "rig"
     work.mkdir()
-    generated = sorted([*folder.glob("*.c"), *folder.glob("*.cpp")])
-    for source in [*generated, *folder.glob("*.h")]:
+    flags = [*WARNINGS, "-Wno-unused-parameter", "-fPIC", f"-I{STAND_INS}", "-I."]
+    if firmware == "ardupilot":
+        tree = checkout(firmware, work / "checkout")
+        install(folder, tree)
+        sources = sorted(tree.rglob("*.c*"))
+        flags += [f"-D{guard}=1", "-fsingle-precision-constant" if _is_gcc() else "-Wfloat-equal"]
+    else:
+        kbuild = (folder / "Kbuild").read_text()
+        sources = [folder / f"{name}.c" for name in re.findall(r"obj-y \+= (\w+)\.o", kbuild)]
+        flags += ["-Wconversion", *re.findall(r"ccflags-y \+= (\S+)", kbuild)]
+    for source in [*sources, *folder.glob("*.h")]:
         for name in re.findall(r'#include [<"]((?!std).+)[">]', source.read_text()):
             if not (folder / name).exists():
                 (work / name).parent.mkdir(exist_ok=True)
                 (work / name).write_text(f'#include "{firmware}.h"\n')
-    flags = [*WARNINGS, "-Wno-unused-parameter", "-fPIC", f"-I{folder}", f"-I{STAND_INS}", "-I."]
-    if firmware == "ardupilot":
-        case = re.search(r"case .*?break;", (folder / "PYNMR.md").read_text(), re.DOTALL)
-        (work / "registration.inc").write_text(case[0])
-        flags.append("-fsingle-precision-constant" if _is_gcc() else "-Wfloat-equal")
-    else:
-        kbuild = (folder / "Kbuild").read_text()
-        generated = [folder / f"{name}.c" for name in re.findall(r"obj-y \+= (\w+)\.o", kbuild)]
-        flags += ["-Wconversion", *re.findall(r"ccflags-y \+= (\S+)", kbuild)]
-    sources = [*generated, *STAND_INS.glob(f"{firmware}.c*")]
+    sources += STAND_INS.glob(f"{firmware}.c*")
     for suffix, compiler in (".c", ["cc", "-std=c11"]), (".cpp", ["c++", "-std=gnu++11"]):
         if chosen := [source for source in sources if source.suffix == suffix]:
             subprocess.run([*compiler, *flags, "-c", *chosen], cwd=work, check=True)
@@ -117,12 +123,16 @@ def _is_gcc():
 class Signals(ctypes.Structure):
     _fields_ = [
         *((name, ctypes.c_float * 3) for name in ("target", "gyro")),
-        *((name, ctypes.c_float) for name in ("throttle", "feedforward")),
+        *(
+            (name, ctypes.c_float)
+            for name in ("throttle", "feedforward", "rate_sweep", "mixer_sweep")
+        ),
         *((name, ctypes.c_int) for name in ("axes", "motors_running", "airborne")),
-        *((name, ctypes.c_int) for name in ("loop_hz", "rate_thread")),
+        *((name, ctypes.c_int) for name in ("loop_hz", "rate_thread", "mode", "climbing")),
         ("mixer", ctypes.c_float * 3),
         ("motors", ctypes.c_float * 4),
         *((name, ctypes.c_float * 3) for name in ("logged", "stock_integral")),
+        ("flying", ctypes.c_int),
         ("message", ctypes.c_char * 64),
     ]
 
@@ -146,7 +156,12 @@ class Vehicle:
         self._plant = sampled(MULTIROTOR, 1 / self.facts.tick_hz)
         self._state = np.zeros((3, 3))
         assert self._firmware.rig_boot(ctypes.byref(self.io))
-        self.fly(0.3)
+        self.lift_off()
+
+    def lift_off(self):
+        """Show the gyro a turn that was asked for, which leaves no trace in any controller."""
+        self.fly(0.7, 0.1, gyro_error=0.1, stuck=True)
+        self.fly(0.8, stuck=True)
 
     def fly(self, seconds, target=0.0, *, load=0.0, gyro_error=0.0, stuck=False):
         facts, io, ticks = self.facts, self.io, round(seconds * self.facts.tick_hz)

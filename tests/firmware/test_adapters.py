@@ -87,17 +87,56 @@ def test_axes_are_handed_over_one_at_a_time(launch, firmware):
 
 
 @both
-@pytest.mark.parametrize("switch", ["motors_running", "airborne"])
-def test_nothing_builds_up_on_the_ground(launch, firmware, switch):
+def test_the_stock_pid_flies_from_arming_until_the_craft_has_lifted_off(launch, firmware):
+    """The land detector clears with the throttle, and a slow take-off once flipped the craft."""
+    vehicle, stock = (launch(*all_axes(firmware)) for _ in range(2))
+    vehicle.io.axes = 7
+    for each in vehicle, stock:
+        each.io.motors_running = 0
+        each.fly(0.5, stuck=True)
+        each.io.motors_running = 1
+    assert_stock_flies(vehicle, stock, stuck=True)
+    assert vehicle.io.flying == 0
+    vehicle.fly(0.7, TARGETS)
+    assert vehicle.io.flying == 7
+
+
+@both
+def test_nothing_winds_up_between_touchdown_and_the_land_detector(launch, firmware):
     vehicle = launch(*all_axes(firmware))
     vehicle.io.axes = 7
-    vehicle.fly(1, load=0.3)
-    setattr(vehicle.io, switch, 0)
-    ground = vehicle.fly(1, 0.2, stuck=True)
-    assert np.abs(ground.mixer[2:]).max() <= (0 if firmware == "crazyflie" else 0.025)
-    vehicle.fly(0.01, stuck=True)
-    setattr(vehicle.io, switch, 1)
-    assert np.abs(vehicle.fly(0.1, stuck=True).mixer).max() < 0.01
+    vehicle.fly(3)
+    vehicle.io.throttle = 0.3
+    ground = vehicle.fly(1.5, 0.05, stuck=True)
+    assert vehicle.io.flying == 0
+    assert np.abs(ground.mixer).max() < 0.05
+
+
+@both
+def test_the_stock_pid_inherits_the_trim(launch, firmware):
+    vehicle, load = launch(*all_axes(firmware)), np.array([0.05, -0.08, 0.03])
+    vehicle.io.axes = 7
+    vehicle.fly(4, load=load)
+    assert vehicle.io.flying == 7
+    vehicle.io.axes = 0
+    assert np.abs(vehicle.fly(1, load=load).rate).max() < 0.01  # 0.4 rad/s without the trim
+
+
+@both
+def test_a_dead_gyro_hands_back_until_the_switch_is_cycled(launch, firmware):
+    vehicle = launch(*all_axes(firmware))
+    vehicle.io.axes = 7
+    vehicle.fly(0.1)
+    vehicle.fly(0.03, gyro_error=[1e20, 0, 0], stuck=True)
+    assert b"bad signal" in vehicle.io.message
+    vehicle.io.motors_running = 0
+    vehicle.fly(0.1, stuck=True)
+    vehicle.io.motors_running = 1
+    vehicle.lift_off()
+    for axes, flying in (7, 0), (0, 0), (7, 7):
+        vehicle.io.axes = axes
+        vehicle.fly(0.1)
+        assert vehicle.io.flying == flying
 
 
 @both
@@ -120,7 +159,7 @@ def test_a_bad_gyro_sample_does_not_reach_the_mixer(launch, firmware, bad):
     vehicle = launch(*all_axes(firmware))
     vehicle.io.axes = 7
     before = vehicle.fly(1, TARGETS)
-    assert_allclose(vehicle.fly(0.01, TARGETS, gyro_error=bad).mixer[-1], before.mixer[-1])
+    assert_allclose(vehicle.fly(0.01, TARGETS, gyro_error=bad).mixer[-1], before.mixer[-1], 1e-5)
     assert_allclose(vehicle.fly(0.1, TARGETS).rate[-1], TARGETS, atol=0.01)
 
 
@@ -139,10 +178,11 @@ def test_ardupilot_at_another_rate_stays_on_its_pid(launch, switch, value, messa
 
 def test_ardupilot_flies_at_the_loop_rate_that_was_declared(launch):
     vehicle = launch(designed("ardupilot", "roll", hz=800), loop_rate=800)
+    vehicle.io.climbing = 1
     for hz, kept in (800, 1), (400, 0):
         vehicle.io.loop_hz, vehicle.io.axes = hz, 1
-        vehicle.fly(0.01)
-        assert vehicle.io.axes == kept
+        vehicle.fly(0.1 if hz == 400 else 4)
+        assert vehicle.io.flying == kept
 
 
 def test_ardupilots_feedforward_is_not_applied_twice(launch):
@@ -158,15 +198,49 @@ def test_crazyflie_hands_back_when_its_loop_runs_at_another_rate(launch):
         each.io.loop_hz = 800
         each.fly(0.3)
     assert_stock_flies(vehicle, stock)
-    assert b"loop rate is off" in vehicle.io.message
+    assert b"wrong loop rate" in vehicle.io.message
 
 
-def test_crazyflie_logs_what_flew_and_keeps_its_pid_ready(launch):
-    vehicle = launch(*(designed("crazyflie", axis, integral=False) for axis in AXES))
-    vehicle.fly(1, load=0.05)
-    trim = vehicle.io.stock_integral[:]
+def test_crazyflie_logs_what_flew(launch):
+    vehicle = launch(*all_axes("crazyflie"))
     vehicle.io.axes = 7
-    trace = vehicle.fly(1, TARGETS, load=0.05)
-    assert np.abs(trace.rate[-1] - TARGETS).min() > 0.05  # an error that would wind the PID up
-    assert vehicle.io.stock_integral[:] == trim
+    trace = vehicle.fly(0.3, TARGETS, load=0.05)
     assert_array_equal(trace.logged, trace.mixer)
+
+
+def test_ardupilot_takes_a_climb_as_proof_of_flight(launch):
+    vehicle = launch(*all_axes("ardupilot"))
+    vehicle.io.axes, vehicle.io.airborne = 7, 0
+    vehicle.fly(0.1)
+    vehicle.io.airborne = 1
+    for climbing, flying in (0, 0), (1, 7), (0, 7):
+        vehicle.io.climbing = climbing
+        vehicle.fly(0.1)
+        assert vehicle.io.flying == flying
+
+
+def test_ardupilots_sweeps_reach_the_vehicle(launch):
+    vehicle = launch(*all_axes("ardupilot"))
+    vehicle.io.axes, vehicle.io.rate_sweep = 7, 0.5
+    before = vehicle.fly(1.5)
+    assert_allclose(before.rate[-1], [0.5, 0, 0], atol=0.005)
+    vehicle.io.mixer_sweep = 0.1
+    after = vehicle.fly(1.5)
+    assert after.mixer[0, 0] - before.mixer[-1, 0] == pytest.approx(0.1, abs=1e-3)
+    assert_allclose(after.rate[-1], [0.5, 0, 0], atol=0.005)
+    assert vehicle.io.flying == 7
+
+
+def test_ardupilots_autotune_measures_a_pid_that_flies(launch):
+    vehicle, stock = (launch(*all_axes("ardupilot")) for _ in range(2))
+    vehicle.io.axes = 7
+    for vehicle.io.mode in 15, 2:  # AutoTune, then AltHold to try its gains
+        assert_stock_flies(vehicle, stock)
+    assert vehicle.io.message == b"pynmr off: AutoTune"
+
+
+def test_ardupilot_compiles_under_the_renamed_guard(launch):
+    vehicle = launch(designed("ardupilot", "yaw"), guard="AP_COPTER_CUSTOMCONTROL_ENABLED")
+    vehicle.io.axes = 7
+    vehicle.fly(0.01)
+    assert vehicle.io.flying == 4

@@ -29,7 +29,7 @@ def assert_each_axis_follows(launch, log, axes=AXES):
         trace = vehicle.fly(1.5, np.eye(3)[index], load=0.02)
         assert_allclose(trace.rate[-1], np.eye(3)[index], atol=0.03)
         assert np.abs(trace.rate).max() < 1.5
-        assert vehicle.io.stock_integral[index] == 0, "the stock PID was flying"
+        assert vehicle.io.flying & 1 << index, "the stock PID was flying"
 
 
 def test_ardupilot(launch, tmp_path):

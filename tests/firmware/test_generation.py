@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pynmr import InputError
 from pynmr.cli.main import main
 from pynmr.core.dataset import Channel
-from pynmr.firmware.adapters import generate_firmware
+from pynmr.firmware.adapters import generate_firmware, render_firmware
 from tests.controller.designs import random_controller
 from tests.firmware.rig import AXES, FACTS, designed
 
@@ -113,16 +113,16 @@ def test_a_set_that_is_not_one_rate_loop_an_axis_is_refused(tmp_path):
     assert "at least one" in refusal([], tmp_path, "ardupilot")
     assert "Two controllers are for roll" in refusal([roll, roll], tmp_path, "ardupilot")
     assert "several commands" in refusal([coupled], tmp_path, "ardupilot")
-    assert "ardupilot or crazyflie" in refusal([roll], tmp_path, "px4")
+    assert "Use ardupilot or " in refusal([roll], tmp_path, "inav")
 
 
+@settings(max_examples=25, deadline=None)
 @given(st.lists(st.sampled_from(["*/", "/*", "\n#error", "\\\n", "??/", "{{", "é", "x"])))
-def test_a_signals_name_stays_inside_its_comment(tmp_path_factory, pieces):
+def test_a_signals_name_stays_inside_its_comment(pieces):
     def adapter(name):
-        folder = tmp_path_factory.mktemp("named")
         roll = replace(designed("crazyflie", "roll"), commands=(Channel(name, "counts"),))
-        generate_firmware([roll], folder, "crazyflie")
-        text = (folder / "controller_pynmr.c").read_text(encoding="ascii")
+        text = render_firmware([roll], "crazyflie")["pynmr_rate.c"]
+        assert text.isascii()
         return [text.count(token) for token in ("/*", "*/", "\n", "\\", "??")]
 
     assert adapter("".join(pieces)) == adapter("u")

@@ -4,13 +4,10 @@
 #include <math.h>
 #include <stdint.h>
 
-#define AP_CUSTOMCONTROL_ENABLED 1
+#define HAL_LOGGING_ENABLED 1
 
-#define MAX fmaxf
-inline float constrain_float(float x, float low, float high) { return fminf(fmaxf(x, low), high); }
-
-enum { MAV_SEVERITY_ERROR, MAV_SEVERITY_WARNING };
-void send_text(int severity, const char *text);
+enum { MAV_SEVERITY_WARNING, MAV_SEVERITY_INFO };
+void send_text(int severity, const char *format, ...);
 #define GCS_SEND_TEXT send_text
 
 struct Vector3f {
@@ -19,6 +16,7 @@ struct Vector3f {
     Vector3f operator+(const Vector3f &v) const { return {x + v.x, y + v.y, z + v.z}; }
     Vector3f operator-(const Vector3f &v) const { return {x - v.x, y - v.y, z - v.z}; }
     Vector3f operator*(float k) const { return {k * x, k * y, k * z}; }
+    float operator[](uint8_t i) const { return i == 0 ? x : i == 1 ? y : z; }
     float x, y, z;
 };
 
@@ -28,54 +26,77 @@ struct AP_Param {
 };
 struct AP_Int8 : AP_Param {
     int8_t get() const { return value; }
-    void set_and_notify(int8_t v) { value = v; }
     int8_t value;
 };
 
 struct AP_AHRS_View {
     Vector3f get_gyro_latest() const;
-};
-struct AC_AttitudeControl {
-    Vector3f rate_bf_targets() const;
+    bool get_velocity_NED(Vector3f &velocity) const;
 };
 struct AP_Motors {
     enum class SpoolState { GROUND_IDLE, THROTTLE_UNLIMITED };
 };
 struct AP_MotorsMulticopter : AP_Motors {
     SpoolState get_spool_state() const;
-    float get_throttle_out() const;
+    float get_throttle() const;
     float get_roll() const { return command[0]; }
     float get_pitch() const { return command[1]; }
     float get_yaw() const { return command[2]; }
     float get_roll_ff() const { return feedforward[0]; }
     float get_pitch_ff() const { return feedforward[1]; }
     float get_yaw_ff() const { return feedforward[2]; }
-    struct { bool roll, pitch, yaw; } limit;
+    void set_roll(float value) { command[0] = value; }
+    void set_pitch(float value) { command[1] = value; }
+    void set_yaw(float value) { command[2] = value; }
     float command[3], feedforward[3];
+};
+struct AP_MotorsMatrix : AP_MotorsMulticopter {
+    static AP_MotorsMatrix *get_singleton();
+    void mix(float throttle, float motors[4]);
+};
+struct AC_PID {
+    void set_integrator(float value) { integrator = value; }
+    float integrator;
+};
+struct AC_AttitudeControl {
+    Vector3f rate_bf_targets() const { return target + rate_sweep; }
+    AC_PID &get_rate_roll_pid() { return pids[0]; }
+    AC_PID &get_rate_pitch_pid() { return pids[1]; }
+    AC_PID &get_rate_yaw_pid() { return pids[2]; }
+    void update_throttle_rpy_mix() {}
+    void run(const Vector3f &gyro, float gain_ff, float dt, AP_MotorsMulticopter &motors);
+    Vector3f target, rate_sweep, _actuator_sysid;
+    AC_PID pids[3];
 };
 struct AP_Scheduler {
     uint16_t get_loop_rate_hz();
+    float get_last_loop_time_s() { return 1.0f / static_cast<float>(get_loop_rate_hz()); }
 };
 struct AP_Vehicle {
     bool get_likely_flying() const;
+    uint8_t get_mode() const;
+};
+struct AP_Logger {
+    void Write(const char *, const char *, const char *, uint64_t, uint8_t axes, uint8_t fault);
 };
 namespace AP {
+AP_AHRS_View &ahrs();
+AP_Logger &logger();
 AP_Scheduler &scheduler();
 AP_Vehicle *vehicle();
 }
+namespace AP_HAL {
+inline uint64_t micros64() { return 0; }
+}
 
-struct AC_CustomControl {};
-class AC_CustomControl_Backend {
-public:
-    AC_CustomControl_Backend(AC_CustomControl &, AP_AHRS_View *&ahrs, AC_AttitudeControl *&attitude,
-                             AP_MotorsMulticopter *&motors, float)
-        : _ahrs(ahrs), _att_control(attitude), _motors(motors) {}
-    virtual ~AC_CustomControl_Backend() {}
-    virtual Vector3f update() = 0;
-    virtual void reset() = 0;
-
-protected:
-    AP_AHRS_View *&_ahrs;
-    AC_AttitudeControl *&_att_control;
-    AP_MotorsMulticopter *&_motors;
+struct AC_CustomControl {
+    void init(void);
+    void update(void);
+    void set_custom_controller(bool enabled);
+    void log_switch() {}
+    AP_AHRS_View *_ahrs;
+    AC_AttitudeControl *_att_control;
+    AP_MotorsMulticopter *_motors;
+    AP_Int8 _controller_type, _custom_controller_mask;
+    bool _custom_controller_active;
 };

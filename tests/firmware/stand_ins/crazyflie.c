@@ -5,12 +5,15 @@
 #include "crazyflie.h"
 #include "rig.h"
 
-extern uint8_t *const param_axes;
+extern uint8_t *const param_axes, *const log_flying;
 PidObject pidRollRate, pidPitchRate, pidYawRate;
 static PidObject *const pids[3] = {&pidRollRate, &pidPitchRate, &pidYawRate};
 static rig_signals *now;
 
-void DEBUG_PRINT(const char *text) { snprintf(now->message, sizeof now->message, "%s", text); }
+void DEBUG_PRINT(const char *format, const char *text)
+{
+    snprintf(now->message, sizeof now->message, "%s", text);
+}
 
 void powerDistribution(const control_t *control, motors_thrust_uncapped_t *wanted)
 {
@@ -49,7 +52,7 @@ bool logVarIdIsValid(logVarId_t id) { return id < 3; }
 int logGetType(logVarId_t id) { return LOG_FLOAT; }
 void *logGetAddress(logVarId_t id) { return &now->logged[id]; }
 
-void controllerPidInit(void) {}
+void controllerPidInit(void) { pidRollRate.ki = pidPitchRate.ki = pidYawRate.ki = 180.0f; }
 bool controllerPidTest(void) { return true; }
 
 /* A PI at 500 Hz with the stock controller's signs: minus the pitch rate in, minus yaw out. */
@@ -69,7 +72,7 @@ void controllerPid(control_t *control, const setpoint_t *setpoint, const sensorD
             const float error = now->target[axis] - rates[axis];
             pid->desired = now->target[axis];
             pid->integ += 0.002f * error;
-            *outputs[axis] = (int16_t)(signs[axis] * (60.0f * error + 180.0f * pid->integ));
+            *outputs[axis] = (int16_t)(signs[axis] * (60.0f * error + pid->ki * pid->integ));
             now->logged[axis] = *outputs[axis];
         }
     }
@@ -103,6 +106,7 @@ void rig_tick(rig_signals *signals)
         signals->motors[motor] = (float)capped.list[motor] / 65535.0f;
     }
     for (int axis = 0; axis < 3; axis++) {
-        signals->stock_integral[axis] = pids[axis]->integ;
+        signals->stock_integral[axis] = pids[axis]->ki * pids[axis]->integ;
     }
+    signals->flying = *log_flying;
 }

@@ -16,7 +16,7 @@ typedef struct { float x, y, z; } Axis3f;
 typedef struct { Axis3f gyro; uint64_t interruptTimestamp; } sensorData_t;
 typedef struct setpoint setpoint_t;
 typedef struct state state_t;
-typedef struct { float desired, integ; } PidObject;
+typedef struct { float desired, integ, ki; } PidObject;
 
 typedef void controller_update(control_t *, const setpoint_t *, const sensorData_t *,
                                const state_t *, stabilizerStep_t);
@@ -31,7 +31,7 @@ typedef struct { uint16_t list[4]; } motors_thrust_pwm_t;
 void powerDistribution(const control_t *control, motors_thrust_uncapped_t *wanted);
 bool powerDistributionCap(const motors_thrust_uncapped_t *wanted, motors_thrust_pwm_t *capped);
 
-void DEBUG_PRINT(const char *text);
+void DEBUG_PRINT(const char *format, const char *text);
 
 typedef uint16_t logVarId_t;
 enum { LOG_FLOAT };

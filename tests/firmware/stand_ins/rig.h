@@ -9,16 +9,21 @@ typedef struct {
     float gyro[3];
     float throttle;    /* from 0 to 1: the less, the less room the mixer has */
     float feedforward; /* ArduPilot only: the stock PID's gain on the target */
-    int axes;          /* the mask of axes to hand over; the adapter may change it */
+    float rate_sweep;  /* ArduPilot only: what SystemID adds to the roll target */
+    float mixer_sweep; /* ArduPilot only: what it adds to the roll command */
+    int axes;          /* the mask of axes to hand over */
     int motors_running;
-    int airborne;
+    int airborne; /* as the land detector has it */
     int loop_hz;
     int rate_thread; /* ArduPilot only: FSTRATE_ENABLE */
+    int mode;        /* ArduPilot only */
+    int climbing;    /* ArduPilot only */
     /* Out */
     float mixer[3];  /* its input */
     float motors[4]; /* from 0 to 1, clockwise from front right */
     float logged[3]; /* the command that the firmware's log would show */
-    float stock_integral[3];
+    float stock_integral[3]; /* as a command */
+    int flying;              /* the mask of axes that the adapter says it flies */
     char message[64];
 } rig_signals;
 

@@ -1,0 +1,1 @@
+// By this file a checkout is known as ArduPilot's.
