@@ -1,0 +1,84 @@
+"""Whether a PID's law gives the logged command from the logged setpoint and gyro."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pynmr.core.dataset import Dataset, Segment
+from pynmr.core.lti import Array
+from pynmr.stock.flown import hover_throttle
+from pynmr.stock.pid import StockPid
+
+# The band in which a rate loop acts. Below it lie the integrator's limits and anti-windup, which
+# the law leaves out, and above it the logged signals' rounding, which the derivatives amplify.
+_BAND_HZ = 1.5, 30.0
+_HIGHEST_SHARE = 0.25  # of the log's rate: a slow log's aliases and jitter lie mostly above
+_EDGE_S = 0.3  # left out at each end of a segment, where the filters' past is unknown
+_THROTTLES = np.linspace(0, 1, 6)
+# Real logs of the stated PID reach 0.6 to 0.9, as boosts and limits are not in the law.
+_LEAST_SHARE = 0.5
+_LARGEST_GAIN_ERROR = 1.3  # as a factor; Betaflight's D alone rises by as much with motion
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The logged command u against û = K_r r − K_y y. Both figures are 1 for a perfect match."""
+
+    share: float  # 1 − rms(u − û) / rms(u)
+    gain: float  # the multiple of û that is nearest to u
+
+    @property
+    def reproduced(self) -> bool:
+        """Whether this PID flew the log, and not other gains or another controller."""
+        alike = 1 / _LARGEST_GAIN_ERROR < self.gain < _LARGEST_GAIN_ERROR
+        return alike and self.share >= _LEAST_SHARE
+
+
+def replay(pid: StockPid, dataset: Dataset) -> Replay:
+    """Run the law over the log. Without a setpoint, nothing is reproduced.
+
+    The law is applied to the signals' Fourier transforms, so the log may be slower than the loop.
+    """
+    hover = hover_throttle(dataset)
+    pieces = [
+        _commands(pid, segment, segment.setpoint, dataset.dt, hover)
+        for segment in dataset.segments
+        if segment.setpoint is not None
+    ]
+    logged, added, replayed = np.hstack([np.zeros((3, 0)), *pieces])
+    if not (logged.any() and replayed.any()):
+        return Replay(0.0, 0.0)
+    missed = np.linalg.norm(logged - added - replayed) / np.linalg.norm(logged)
+    gain = (logged - added) @ replayed / (replayed @ replayed)
+    return Replay(max(0.0, float(1 - missed)), float(gain))
+
+
+def _commands(pid: StockPid, segment: Segment, setpoint: Array, dt: float, hover: float) -> Array:
+    """Within the band: the logged command, the sweep that was added to it, and the law's own."""
+    count = len(segment.u)
+    added = np.zeros(count) if segment.excitation is None else segment.excitation
+    signals = np.column_stack([segment.u, added, segment.y, setpoint]).T
+    signals = signals - np.linspace(signals[:, 0], signals[:, -1], count).T  # join the ends
+    size = 1 << count.bit_length()
+    hz = np.fft.rfftfreq(size, dt)[1:]
+    low, high = _BAND_HZ[0], min(_BAND_HZ[1], _HIGHEST_SHARE / dt)
+    band = 1 / (1 + (low / hz) ** 4) / (1 + (hz / high) ** 8)
+    u, sweep, y, r = np.fft.rfft(signals, size)[:, 1:] * band
+    edge = round(_EDGE_S / dt)
+    kept = slice(edge, max(count - edge, edge))
+
+    def in_time(spectrum: Array) -> Array:
+        return np.fft.irfft(np.r_[0, spectrum], size)[kept]
+
+    def command(throttle: float) -> Array:
+        passed = hz < 4 * high
+        feedback, feedforward = pid.response(hz[passed], throttle)
+        return in_time(feedforward * r[passed] - feedback * y[passed])
+
+    if segment.schedule is None or not pid.follows_throttle:
+        return np.array([in_time(u), in_time(sweep), command(hover)])
+    blends = (np.interp(segment.schedule[kept], _THROTTLES, row) for row in np.eye(len(_THROTTLES)))
+    blended = sum(blend * command(x) for blend, x in zip(blends, _THROTTLES, strict=True))
+    return np.array([in_time(u), in_time(sweep), blended])
