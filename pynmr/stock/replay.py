@@ -16,6 +16,7 @@ from pynmr.stock.pid import StockPid
 _BAND_HZ = 1.5, 30.0
 _HIGHEST_SHARE = 0.25  # of the log's rate: a slow log's aliases and jitter lie mostly above
 _EDGE_S = 0.3  # left out at each end of a segment, where the filters' past is unknown
+_FRAME_S, _ORDINARY_SHARE = 0.5, 0.9
 _THROTTLES = np.linspace(0, 1, 6)
 # Real logs of the stated PID reach 0.6 to 0.9, as boosts and limits are not in the law.
 _LEAST_SHARE = 0.5
@@ -47,9 +48,15 @@ def replay(pid: StockPid, dataset: Dataset) -> Replay:
         for segment in dataset.segments
         if segment.setpoint is not None
     ]
-    logged, added, replayed = np.hstack([np.zeros((3, 0)), *pieces])
-    if not (logged.any() and replayed.any()):
+    commands = np.hstack([np.zeros((3, 0)), *pieces])
+    length = max(round(_FRAME_S / dataset.dt), 1)
+    frames = commands[:, : commands.shape[1] // length * length].reshape(3, -1, length)
+    if not (frames[0].any() and frames[2].any()):
         return Replay(0.0, 0.0)
+    # The law is for small signals, so a flip counts for no more than ordinary lively flight.
+    sizes = np.sqrt((frames**2).sum(axis=(0, 2)))
+    usual = np.quantile(sizes[sizes > 0], _ORDINARY_SHARE)
+    logged, added, replayed = (frames / np.maximum(sizes, usual)[:, None]).reshape(3, -1)
     missed = np.linalg.norm(logged - added - replayed) / np.linalg.norm(logged)
     gain = (logged - added) @ replayed / (replayed @ replayed)
     return Replay(max(0.0, float(1 - missed)), float(gain))
