@@ -91,6 +91,10 @@ class StockPid:
             terms = (replace(term, gain=self._rounded(term)) for term in terms)
         return replace(self, terms=tuple(terms), overridden=self.overrides)
 
+    def without_feedforward(self) -> StockPid:
+        """This law without the terms that act on the setpoint alone."""
+        return replace(self, terms=tuple(term for term in self.terms if term.feedback))
+
     def _rounded(self, term: Term) -> float:
         if term.gain == self.gains[term.name]:
             return term.gain

@@ -42,15 +42,20 @@ def replay(pid: StockPid, dataset: Dataset) -> Replay:
 
     The law is applied to the signals' Fourier transforms, so the log may be slower than the loop.
     """
-    hover = hover_throttle(dataset)
+    hover, laws = hover_throttle(dataset), [pid]
+    if not pid.feedforward_in_attitude_loop:
+        laws.append(pid.without_feedforward())
     pieces = [
-        _commands(pid, segment, segment.setpoint, dataset.dt, hover)
+        _commands(laws, segment, segment.setpoint, dataset.dt, hover)
         for segment in dataset.segments
         if segment.setpoint is not None
     ]
-    commands = np.hstack([np.zeros((3, 0)), *pieces])
+    commands = np.hstack([np.zeros((2 + len(laws), 0)), *pieces])
     length = max(round(_FRAME_S / dataset.dt), 1)
-    frames = commands[:, : commands.shape[1] // length * length].reshape(3, -1, length)
+    frames = commands[:, : commands.shape[1] // length * length].reshape(len(commands), -1, length)
+    # The flight mode is not in a dataset, so each frame goes to the mode's law that fits it.
+    best = ((frames[0] - frames[1] - frames[2:]) ** 2).sum(axis=2).argmin(axis=0)
+    frames = np.array([frames[0], frames[1], frames[2 + best, np.arange(len(best))]])
     if not (frames[0].any() and frames[2].any()):
         return Replay(0.0, 0.0)
     # The law is for small signals, so a flip counts for no more than ordinary lively flight.
@@ -62,8 +67,10 @@ def replay(pid: StockPid, dataset: Dataset) -> Replay:
     return Replay(max(0.0, float(1 - missed)), float(gain))
 
 
-def _commands(pid: StockPid, segment: Segment, setpoint: Array, dt: float, hover: float) -> Array:
-    """Within the band: the logged command, the sweep that was added to it, and the law's own."""
+def _commands(
+    laws: list[StockPid], segment: Segment, setpoint: Array, dt: float, hover: float
+) -> Array:
+    """Within the band: the logged command, the sweep that was added to it, and each law's own."""
     count = len(segment.u)
     added = np.zeros(count) if segment.excitation is None else segment.excitation
     signals = np.column_stack([segment.u, added, segment.y, setpoint]).T
@@ -79,13 +86,14 @@ def _commands(pid: StockPid, segment: Segment, setpoint: Array, dt: float, hover
     def in_time(spectrum: Array) -> Array:
         return np.fft.irfft(np.r_[0, spectrum], size)[kept]
 
-    def command(throttle: float) -> Array:
+    def command(pid: StockPid, throttle: float) -> Array:
         passed = hz < 4 * high
         feedback, feedforward = pid.response(hz[passed], throttle)
         return in_time(feedforward * r[passed] - feedback * y[passed])
 
-    if segment.schedule is None or not pid.follows_throttle:
-        return np.array([in_time(u), in_time(sweep), command(hover)])
-    blends = (np.interp(segment.schedule[kept], _THROTTLES, row) for row in np.eye(len(_THROTTLES)))
-    blended = sum(blend * command(x) for blend, x in zip(blends, _THROTTLES, strict=True))
-    return np.array([in_time(u), in_time(sweep), blended])
+    throttles, blends = np.array([hover]), [np.ones(1)]
+    if segment.schedule is not None and laws[0].follows_throttle:
+        throttles = _THROTTLES
+        blends = [np.interp(segment.schedule[kept], throttles, x) for x in np.eye(len(throttles))]
+    own = (sum(w * command(pid, x) for w, x in zip(blends, throttles, strict=True)) for pid in laws)
+    return np.array([in_time(u), in_time(sweep), *own])
