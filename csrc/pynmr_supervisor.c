@@ -32,7 +32,7 @@
 /* Oscillation, from a sway with the attitude loop to a racer's buzz: 0.5 to 40 Hz. */
 #define BAND_SLOW_LAG 0.3f
 #define BAND_FAST_LAG 0.004f
-#define POWER_LAG 0.25f
+#define POWER_LAG 0.5f
 #define LARGE_ERROR 30.0f    /* RMS; a slow oscillation shows in the rate */
 #define LARGE_COMMAND 0.12f  /* RMS; a fast one hardly moves the frame, but heats the motors */
 #define SUSTAINED_TIME 1.0f  /* longer than a knock or propeller wash rings */

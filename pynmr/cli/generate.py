@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from pynmr.cli.origin import print_origin
 from pynmr.cli.terminal import say
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import PRECISIONS, Precision
@@ -62,6 +63,8 @@ def command(
     if name is not None and len(files) > 1:
         raise click.UsageError("--name takes one controller. Several are named after their files.")
     controllers = [Controller.load(path) for path in files]
+    for path, controller in zip(files, controllers, strict=True):
+        print_origin(path, controller)
     if firmware:
         written = generate_firmware(controllers, output, firmware, loop_rate=loop_rate)
     else:

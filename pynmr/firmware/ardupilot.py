@@ -45,6 +45,8 @@ def _start_of(method: str) -> str:
 def _edits(_: Sequence[str]) -> list[Edit]:
     """Other vehicles link the rate loop and the mixer too, so those only fill in variables."""
     return [
+        # A fork with a third controller of its own has taken our CC_TYPE.
+        Edit(_FRONTEND.replace(".cpp", ".h"), r"^#define CUSTOMCONTROL_MAX_TYPES 2$"),
         Edit(
             _FRONTEND,
             r'^#include "AC_CustomControl_Backend\.h"',

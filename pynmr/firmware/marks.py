@@ -33,10 +33,12 @@ def insert(path: Path, text: str, edits: list[Edit]) -> str:
     newline = "\r\n" if "\r\n" in text else "\n"
     plain = text.replace("\r\n", "\n")
     lines = re.findall(r".*\n|.+", text)
-    places = [(_line_of(path, plain, edit), edit.text.rstrip("\n") + "\n") for edit in edits]
-    for place, added in sorted(places, key=lambda each: each[0])[::-1]:
-        block = _comment(path, _BEGIN) + added + _comment(path, f"{_END} {_checksum(added)}")
-        lines.insert(place, block.replace("\n", newline))
+    places = [(_line_of(path, plain, edit), edit.text) for edit in edits]
+    for place, words in sorted(places, key=lambda each: each[0])[::-1]:
+        if words:
+            added = words.rstrip("\n") + "\n"
+            block = _comment(path, _BEGIN) + added + _comment(path, f"{_END} {_checksum(added)}")
+            lines.insert(place, block.replace("\n", newline))
     return "".join(lines)
 
 

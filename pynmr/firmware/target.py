@@ -12,11 +12,12 @@ class Edit:
 
     `anchor` is a regular expression that must match exactly once, with ^ and $ at each line. The
     text goes after the line on which the match ends, or `before` the one on which it starts.
+    Without a text, the anchor is only checked.
     """
 
     path: str
     anchor: str
-    text: str
+    text: str = ""
     before: bool = False
 
 

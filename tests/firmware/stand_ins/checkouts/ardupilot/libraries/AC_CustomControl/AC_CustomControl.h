@@ -1,0 +1,3 @@
+#include "ardupilot.h"
+
+#define CUSTOMCONTROL_MAX_TYPES 2
