@@ -1,13 +1,14 @@
 """The firmwares that have an adapter."""
 
 from pynmr.core.errors import InputError
-from pynmr.firmware import ardupilot, crazyflie
+from pynmr.firmware import ardupilot, betaflight, crazyflie
 from pynmr.firmware.target import Firmware
 
 FIRMWARES = {
     each.name: each
     for each in (
         ardupilot.FIRMWARE,
+        betaflight.FIRMWARE,
         crazyflie.FIRMWARE,
     )
 }

@@ -6,9 +6,12 @@ import re
 import socket
 import struct
 import time
+from bisect import bisect
+from collections.abc import Sequence
 from pathlib import Path
 
 from pynmr.core.errors import InputError
+from pynmr.firmware.betaflight import MODE_IDS
 from pynmr.rehearsal.airframe import RACER
 from pynmr.rehearsal.process import PATIENCE, Process, check_program
 from pynmr.rehearsal.simulator import Setup, Simulator, Sticks, nearest_steps
@@ -23,9 +26,12 @@ _NO_FIX = struct.pack("<11d", 1, 0, 0, 0, 0, 0, 0, 999, 999, 0, 101325)  # attit
 _STICK_PERIOD = 0.004  # s, as on a common radio link
 _GYRO_RATE = 1000  # Hz, of the simulated gyro
 _IDLE = 0.055  # of the motors' range
+_TAKE_OVER_TIME = 3.0  # s in the air; a calm lift-off may look like the ground for that long
 _LOW, _HIGH = 1000, 2000
 
-_MODES = ("aux 0 0 0 1700 2100", "aux 1 1 1 900 2100", "aux 2 43 2 1700 2100")  # ARM, ANGLE, PYNMR
+_STOCK_MODES = ("aux 0 0 0 1700 2100", "aux 1 1 1 900 2100")  # ARM on AUX1, and always ANGLE
+_PYNMR_MODES = tuple(f"aux {n} {mode} 2 1700 2100" for n, mode in enumerate(MODE_IDS.values(), 2))
+_REPORT = re.compile(r"^\[pynmr\] (\d+) us: axes (\d), (.*)$", re.MULTILINE)  # the adapter's
 _PARAMETERS = {
     "motor_pwm_protocol": "ONESHOT125",  # plain PWM would hold the loop under 480 Hz
     "blackbox_device": "VIRTUAL",
@@ -55,6 +61,9 @@ class Betaflight(Simulator):
         self._link.settimeout(PATIENCE)
         self._held, self._armed, self._pynmr = Sticks(), False, False
         self._clock, self._steps = 0, 0
+        self._has_adapter = False
+        self._due: list[int] = []  # moments, in µs of its clock, at which pynmr should be flying
+        self._selected_for = 0.0  # seconds in the air
 
     def start(self) -> None:
         self._configure()
@@ -85,6 +94,11 @@ class Betaflight(Simulator):
         self._held = sticks
 
     def engage(self, pynmr: bool) -> None:
+        if pynmr and not self._has_adapter:
+            raise InputError(
+                f"{self.setup.program} has no pynmr adapter. Run `pynmr install`, and build it "
+                "again. To fly the stock PID alone, give --record pid."
+            )
         self._pynmr = pynmr
 
     def step(self) -> None:
@@ -101,6 +115,10 @@ class Betaflight(Simulator):
         except (OSError, struct.error):
             raise self._failure("stopped sending motor commands") from None
         self._steps += 1
+        aloft = self._pynmr and self._armed and not vehicle.on_ground
+        self._selected_for = self._selected_for + self.period if aloft else 0.0
+        if self._selected_for > _TAKE_OVER_TIME:
+            self._due.append(self._clock // 1000)
 
     def disarm(self) -> None:
         self._held, self._armed = Sticks(), False
@@ -114,7 +132,8 @@ class Betaflight(Simulator):
             self._process.stop()
 
     def fallback(self) -> str | None:
-        return None
+        assert self._process
+        return stock_pid_reason(self._process.text(), self._due)
 
     def log(self) -> Path:
         logs = sorted(self.setup.folder.glob("LOG*.BFL"))
@@ -126,7 +145,9 @@ class Betaflight(Simulator):
         """Have the simulator save the settings, which it reads at its next boot."""
         program, folder = self.setup.program, self.setup.folder
         check_program(program)
-        if b"[CONFIG] Processing" not in program.read_bytes():
+        image = program.read_bytes()
+        self._has_adapter = b"PYNMR ROLL" in image
+        if b"[CONFIG] Processing" not in image:
             raise InputError(
                 f"{program} is not a Betaflight simulator that takes --config. Give "
                 "obj/main/betaflight_SITL.elf, from version 2026.6 or later."
@@ -139,7 +160,10 @@ class Betaflight(Simulator):
             )
         values = {"pid_process_denom": str(divider), **_PARAMETERS}
         values |= {**(_STIFF if self.setup.stiff else {}), **self.setup.parameters}
-        lines = ["feature -GPS", *_MODES, *(f"set {k} = {v}" for k, v in values.items()), "save"]
+        lines = ["feature -GPS", *_STOCK_MODES]
+        if self._has_adapter:
+            lines += [*_PYNMR_MODES, "set debug_mode = PYNMR"]
+        lines += [*(f"set {name} = {value}" for name, value in values.items()), "save"]
         (folder / "settings.txt").write_text("\n".join(lines) + "\n")
         self._process = Process([program, "--config", "settings.txt"], folder, shim=_SHIM)
         _await_end(self._process, PATIENCE)
@@ -164,6 +188,18 @@ class Betaflight(Simulator):
         assert self._process
         self.stop()  # so that it flushes what it has printed
         return self._process.failure(what)
+
+
+def stock_pid_reason(output: str, due: Sequence[int]) -> str | None:
+    """From the adapter's reports: its first fault, or that it stood by at a moment in `due`."""
+    reports = _REPORT.findall(output)
+    if faults := [reason for _, _, reason in reports if reason != "ok"]:
+        return faults[0]
+    times = [int(time) for time, _, _ in reports]
+    flying = [False, *(axes != "0" for _, axes, _ in reports)]
+    if all(flying[bisect(times, moment)] for moment in due):
+        return None
+    return "pynmr stood by in the air"
 
 
 def _await_end(process: Process, seconds: float) -> None:
