@@ -7,6 +7,7 @@ place of Kf.
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -47,10 +48,13 @@ def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
     p_filter = low_pass(parameters.number("yaw_lowpass_hz", "yaw_lpf_hz")) if yaw else ()
     i_scale = _I_SCALE * (_YAW_I_FACTOR if yaw and release >= (4, 0) else 1)
     resting, overrides, overridden = _constant_d(parameters, axis, d)
+    # While the sticks move, iterm_relax holds I: on roll and pitch if odd, on all axes if even.
+    relax = parameters.number("iterm_relax")
+    relaxed = relax > 0 and (relax % 2 == 0 or not yaw)
     p_tpa = tpa if tpa_on_p else (0.0, 0.0)
     terms = [
         Term("P", f"p_{axis}", p, gain_range, _P_SCALE, p_filter, attenuation=p_tpa),
-        Term("I", f"i_{axis}", i, gain_range, i_scale, (Integral(),)),
+        Term("I", f"i_{axis}", i, gain_range, i_scale, (Integral(),), intermittent=relaxed),
     ]
     if not yaw or release >= (3, 5):
         weight = parameters.number("dtermSetpointWeight", "dterm_setpoint_weight")
@@ -60,9 +64,8 @@ def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
             Term("D", f"d_{axis}", resting, gain_range, _D_SCALE, filters, weight, attenuation=tpa)
         )
     if (f := parameters.get("ff_weight", "feedforward_weight", item=index)) is not None:
-        terms.append(
-            Term("DFF", f"f_{axis}", f, (0.0, 1000.0), _F_SCALE, (Derivative(),), feedback=False)
-        )
+        term = Term("DFF", f"f_{axis}", f, (0.0, 1000.0), _F_SCALE, (Derivative(),), feedback=False)
+        terms.append(replace(term, intermittent=True))  # angle mode leaves it out
     if (sliders := parameters.get("simplified_pids_mode")) in _SLIDER_MODES:
         # The configurator's sliders would compute the gains afresh.
         overrides += (("simplified_pids_mode", "OFF"),)

@@ -30,6 +30,7 @@ class Term:
     feedback: bool = True
     # Throttle PID attenuation: the throttle above which the term falls, and its loss at full.
     attenuation: tuple[float, float] = (0.0, 0.0)
+    intermittent: bool = False  # the firmware suspends it in some modes or motions
 
     def factor(self, throttle: float) -> float:
         start, loss = self.attenuation

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from pynmr.core.dataset import Dataset, Segment
-from pynmr.core.lti import Array
+from pynmr.core.lti import Array, ComplexArray
 from pynmr.stock.flown import hover_throttle
 from pynmr.stock.pid import StockPid
 
@@ -17,7 +18,7 @@ _BAND_HZ = 1.5, 30.0
 _HIGHEST_SHARE = 0.25  # of the log's rate: a slow log's aliases and jitter lie mostly above
 _EDGE_S = 0.3  # left out at each end of a segment, where the filters' past is unknown
 _FRAME_S, _ORDINARY_SHARE = 0.5, 0.9
-_THROTTLES = np.linspace(0, 1, 6)
+_THROTTLES = np.linspace(0, 1, 4)
 # Real logs of the stated PID reach 0.6 to 0.9, as boosts and limits are not in the law.
 _LEAST_SHARE = 0.5
 _LARGEST_GAIN_ERROR = 1.3  # as a factor; Betaflight's D alone rises by as much with motion
@@ -42,20 +43,21 @@ def replay(pid: StockPid, dataset: Dataset) -> Replay:
 
     The law is applied to the signals' Fourier transforms, so the log may be slower than the loop.
     """
-    hover, laws = hover_throttle(dataset), [pid]
-    if not pid.feedforward_in_attitude_loop:
-        laws.append(pid.without_feedforward())
+    hover = hover_throttle(dataset)
     pieces = [
-        _commands(laws, segment, segment.setpoint, dataset.dt, hover)
+        _commands(pid, segment, segment.setpoint, dataset.dt, hover)
         for segment in dataset.segments
         if segment.setpoint is not None
     ]
-    commands = np.hstack([np.zeros((2 + len(laws), 0)), *pieces])
+    signals = np.hstack([np.zeros((2 + len(pid.terms), 0)), *pieces])
     length = max(round(_FRAME_S / dataset.dt), 1)
-    frames = commands[:, : commands.shape[1] // length * length].reshape(len(commands), -1, length)
-    # The flight mode is not in a dataset, so each frame goes to the mode's law that fits it.
-    best = ((frames[0] - frames[1] - frames[2:]) ** 2).sum(axis=2).argmin(axis=0)
-    frames = np.array([frames[0], frames[1], frames[2 + best, np.arange(len(best))]])
+    count = signals.shape[1] // length
+    u, sweep, *terms = signals[:, : count * length].reshape(len(signals), count, length)
+    # A dataset does not say when the firmware suspended a term, so each frame takes the best fit.
+    shares = product(*((0, 1) if term.intermittent else (1,) for term in pid.terms))
+    candidates = np.tensordot(list(shares), terms, axes=1)
+    best = ((u - sweep - candidates) ** 2).sum(axis=2).argmin(axis=0)
+    frames = np.array([u, sweep, candidates[best, np.arange(count)]])
     if not (frames[0].any() and frames[2].any()):
         return Replay(0.0, 0.0)
     # The law is for small signals, so a flip counts for no more than ordinary lively flight.
@@ -67,33 +69,31 @@ def replay(pid: StockPid, dataset: Dataset) -> Replay:
     return Replay(max(0.0, float(1 - missed)), float(gain))
 
 
-def _commands(
-    laws: list[StockPid], segment: Segment, setpoint: Array, dt: float, hover: float
-) -> Array:
-    """Within the band: the logged command, the sweep that was added to it, and each law's own."""
+def _commands(pid: StockPid, segment: Segment, setpoint: Array, dt: float, hover: float) -> Array:
+    """Within the band: the logged command, the sweep that was added to it, and each term."""
     count = len(segment.u)
     added = np.zeros(count) if segment.excitation is None else segment.excitation
     signals = np.column_stack([segment.u, added, segment.y, setpoint]).T
     signals = signals - np.linspace(signals[:, 0], signals[:, -1], count).T  # join the ends
     size = 1 << count.bit_length()
-    hz = np.fft.rfftfreq(size, dt)[1:]
     low, high = _BAND_HZ[0], min(_BAND_HZ[1], _HIGHEST_SHARE / dt)
+    hz = np.fft.rfftfreq(size, dt)[1:]
+    hz = hz[hz < 3 * high]
     band = 1 / (1 + (low / hz) ** 4) / (1 + (hz / high) ** 8)
-    u, sweep, y, r = np.fft.rfft(signals, size)[:, 1:] * band
+    spectra = np.fft.rfft(signals, size)[:, 1 : len(hz) + 1] * band
     edge = round(_EDGE_S / dt)
     kept = slice(edge, max(count - edge, edge))
 
-    def in_time(spectrum: Array) -> Array:
-        return np.fft.irfft(np.r_[0, spectrum], size)[kept]
+    def in_time(spectra: ComplexArray) -> Array:
+        return np.fft.irfft(np.pad(spectra, ((0, 0), (1, 0))), size)[:, kept]
 
-    def command(pid: StockPid, throttle: float) -> Array:
-        passed = hz < 4 * high
-        feedback, feedforward = pid.response(hz[passed], throttle)
-        return in_time(feedforward * r[passed] - feedback * y[passed])
+    def terms(throttle: float) -> Array:
+        feedback, feedforward = pid.basis(hz, throttle)
+        gains = np.array([[term.gain] for term in pid.terms])
+        return in_time(gains * (feedforward * spectra[3] - feedback * spectra[2]))
 
-    throttles, blends = np.array([hover]), [np.ones(1)]
-    if segment.schedule is not None and laws[0].follows_throttle:
-        throttles = _THROTTLES
-        blends = [np.interp(segment.schedule[kept], throttles, x) for x in np.eye(len(throttles))]
-    own = (sum(w * command(pid, x) for w, x in zip(blends, throttles, strict=True)) for pid in laws)
-    return np.array([in_time(u), in_time(sweep), *own])
+    if segment.schedule is None or not pid.follows_throttle:
+        return np.vstack([in_time(spectra[:2]), terms(hover)])
+    blends = (np.interp(segment.schedule[kept], _THROTTLES, row) for row in np.eye(len(_THROTTLES)))
+    blended = sum(blend * terms(x) for blend, x in zip(blends, _THROTTLES, strict=True))
+    return np.vstack([in_time(spectra[:2]), blended])
