@@ -16,9 +16,8 @@ from pynmr.core.errors import InadequateData
 from pynmr.core.law import ControlLaw
 from pynmr.core.settings import Settings
 from pynmr.core.verdict import refusal
-from pynmr.design.targets import find_targets
 from pynmr.pipeline.identify import Identified, Progress, identify, measure
-from pynmr.pipeline.synthesise import add_feedforward, design_feedback, judge_feedback
+from pynmr.pipeline.synthesise import synthesise
 from pynmr.signals import screening
 
 
@@ -45,12 +44,7 @@ def learn_dataset(
 def _stages(dataset: Dataset, settings: Settings, ledger: Ledger, progress: Progress) -> Controller:
     progress("Measuring the frequency response")
     identified = identify(measure(dataset, ledger), settings, ledger, progress)
-    progress("Running value iteration")
-    targets = find_targets(identified.models, settings.integral, identified.analysis.band_hz[0])
-    design = design_feedback(identified, targets, settings)
-    progress("Checking the margins")
-    judge_feedback(design, identified, targets, settings, ledger)
-    law = add_feedforward(design.law, identified, targets, settings, ledger)
+    law = synthesise(identified, settings, ledger, progress)
     return _controller(law, identified, settings, ledger)
 
 

@@ -13,10 +13,22 @@ from pynmr.core.evidence import LoopGains
 from pynmr.core.law import ControlLaw
 from pynmr.core.settings import Settings
 from pynmr.design.feedforward import with_feedforward, with_static_feedforward
-from pynmr.design.targets import Targets
+from pynmr.design.targets import Targets, find_targets
 from pynmr.design.tuning import Design, PoleOrigin, Tuner
 from pynmr.paper.sampled import learn_law
-from pynmr.pipeline.identify import Identified, paper_poles
+from pynmr.pipeline.identify import Identified, Progress, paper_poles
+
+
+def synthesise(
+    identified: Identified, settings: Settings, ledger: Ledger, progress: Progress
+) -> ControlLaw:
+    """The law for a general plant, in the log's units, with its loop judged."""
+    progress("Running value iteration")
+    targets = find_targets(identified.models, settings.integral, identified.analysis.band_hz[0])
+    design = design_feedback(identified, targets, settings)
+    progress("Checking the margins")
+    judge_feedback(design, identified, targets, settings, ledger)
+    return add_feedforward(design.law, identified, targets, settings, ledger)
 
 
 def design_feedback(identified: Identified, targets: Targets, settings: Settings) -> Design:
