@@ -12,6 +12,12 @@
 #define NY ((size_t)MACRO(NY))
 #define ROW (1 + 2 * NY + NU) /* [call; setpoint; y; u], overwritten by [status; ...; command] */
 
+#ifdef _WIN32
+#define EXPORTED __declspec(dllexport)
+#else
+#define EXPORTED __attribute__((visibility("default")))
+#endif
+
 typedef REAL real;
 
 enum { COMMANDS, MEASUREMENTS, PERIOD, STATE_BYTES, ROWS, ORDER, DELAY, SCRIPT };
@@ -114,7 +120,7 @@ static void call(int which, API(state) *state, double *row)
     row[0] = status;
 }
 
-__attribute__((visibility("default"))) void pynmr_harness(double *block)
+EXPORTED void pynmr_harness(double *block)
 {
     const int fits = block[COMMANDS] == (double)NU && block[MEASUREMENTS] == (double)NY;
     API(state) state;

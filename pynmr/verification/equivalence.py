@@ -23,6 +23,7 @@ from pynmr.verification.result import TOLERANCE, Verification
 from pynmr.verification.scenario import CLOSED_LOOP, costly_calls, scenario
 from pynmr.verification.script import Call, Outcome, play
 from pynmr.verification.sources import Code, find_code
+from pynmr.verification.stability import divergence, run_caveat
 from pynmr.verification.toolchain import CodeFailure, Toolchain, find_toolchain, split_words
 
 
@@ -37,7 +38,8 @@ def verify(
 ) -> Verification:
     """Compile the C that is in `folder`, run it, and compare it with the Python reference.
 
-    A mismatch is not an exception: check `passed`, and print the result for the details.
+    It also fails if the controller's loop diverges on its own model.
+    A failure is not an exception: check `passed`, and print the result for the details.
 
     `name` chooses among several controllers in the folder; by default, all the code generated
     from `controller` is checked. `target` is "host", or "cortex-m4f", "cortex-m7", "cortex-m0" or
@@ -53,10 +55,13 @@ def verify(
             "Of the sanitizers, only -fsanitize=undefined can run inside Python. Leave out the "
             "others here, and use them in a test program of your own."
         )
+    diverges = divergence(controller)
     for code in found:
         result = Verification(
             code.name, code.precision, target, f"{toolchain.name} {cflags}".strip()
         )
+        if diverges:
+            return replace(result, failure=diverges)
         try:
             with tempfile.TemporaryDirectory(prefix="pynmr-") as work:
                 result = _compare(result, controller, code, toolchain, flags, Path(work))
@@ -96,6 +101,7 @@ def _compare(
         program = Program(code, toolchain, work, flags)
         largest = difference(program, TOLERANCE[code.precision])
     _check_self_test(Program(code, toolchain, work, flags, self_test=True), controller, script)
+    loop_steps = len(phases[CLOSED_LOOP].script) - 1
     return replace(
         result,
         calls=len(script),
@@ -103,6 +109,8 @@ def _compare(
             int((phase.expected[:, 0] == Status.SATURATED).sum()) for phase in phases.values()
         ),
         difference=largest,
+        loop_seconds=loop_steps * controller.dt,
+        loop_caveat=run_caveat(controller, loop_steps),
         float32_error=_float32_error(phases[CLOSED_LOOP], code.precision),
         cost=program.cost(controller, costly_calls(controller, code.precision)),
     )

@@ -33,6 +33,8 @@ class Verification:
     difference: float = 0.0  # the largest from the reference, as a share of the command's range
     float32_error: float | None = None  # from float64 in closed loop, as a share of that range
     cost: Cost | None = None
+    loop_seconds: float = 0.0  # of the closed-loop run, in the plant's time
+    loop_caveat: str = ""  # what that run could not show
 
     @property
     def passed(self) -> bool:
@@ -54,9 +56,12 @@ class Verification:
         lines = [
             f"Verified: {title}",
             f"{match} over {self.calls:,} calls.",
-            f"Covered: replay, closed loop, saturation ({self.saturated_steps:,} steps), engage, "
-            "track, applied, hold, bad inputs, self-test.",
+            f"Covered: replay, closed loop ({self.loop_seconds:.4g} s), saturation "
+            f"({self.saturated_steps:,} steps), engage, track, applied, hold, bad inputs, "
+            "self-test.",
         ]
+        if self.loop_caveat:
+            lines.append(self.loop_caveat)
         if self.float32_error is not None:
             lines.append(
                 f"In closed loop, float32 is within {self.float32_error:.1e} of float64, relative "

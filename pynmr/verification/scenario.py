@@ -11,6 +11,7 @@ from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import Precision, realise
 from pynmr.core.lti import Array
 from pynmr.verification.script import Call, rows
+from pynmr.verification.stability import settling_steps
 
 CLOSED_LOOP = "closed loop"
 _LOOP_STEPS = 1200
@@ -21,7 +22,7 @@ def scenario(controller: Controller, precision: Precision) -> dict[str, Array]:
     author = _Author(controller, precision)
     return {
         "replayed inputs": author.replay(),
-        CLOSED_LOOP: closed_loop(controller, _LOOP_STEPS),
+        CLOSED_LOOP: closed_loop(controller, _LOOP_STEPS, settle=settling_steps(controller)),
         "closed loop with saturation": closed_loop(controller, _LOOP_STEPS // 2, size=50),
         "engage, track and hold": author.handover(),
         "bad inputs": author.faults(),
@@ -30,15 +31,21 @@ def scenario(controller: Controller, precision: Precision) -> dict[str, Array]:
 
 
 def closed_loop(
-    controller: Controller, steps: int, *, size: float = 0.3, dwell: int | None = None
+    controller: Controller,
+    steps: int,
+    *,
+    size: float = 0.3,
+    dwell: int | None = None,
+    settle: int = 0,
 ) -> Array:
     """Steps in the setpoint and the load, of `size` times the log's spread, under sensor noise.
 
-    One or the other changes every `dwell` steps.
+    One or the other changes every `dwell` steps. If that is less than `settle`, the run goes on
+    for so many more after a last change in the setpoint.
     """
     rng = np.random.default_rng(0)
     dwell = dwell or steps // 6
-    turn = np.arange(steps + 1) // dwell
+    turn = np.minimum(np.arange(steps + 1 + settle * (settle > dwell)), steps) // dwell
 
     def jumps(scale: Array, turns: NDArray[np.int_]) -> Array:
         shape = (turns[-1] + 1, len(scale))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import importlib.util
 import os
+import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -97,7 +99,8 @@ class Toolchain:
             (work / name).write_bytes((csrc / name).read_bytes())
         macro = code.name.upper()
         tests = [f"-D{macro}_SELF_TEST", "-DHARNESS_SELF_TEST"] if self_test else []
-        common = ["-O2", *tests, "-ffreestanding" if self.core else "-fPIC", "-c"]
+        placement = ["-ffreestanding"] if self.core else [] if _on_windows() else ["-fPIC"]
+        common = ["-O2", *tests, *placement, "-c"]
         # Hidden, so that no name can bind to a function of the C library.
         own = [*common, "-fvisibility=hidden", *flags]
         try:
@@ -124,14 +127,16 @@ class Toolchain:
         return self._link(work, shared)
 
     def _link(self, work: Path, flags: Sequence[str]) -> Path:
-        options = ["-shared"]
+        # Windows adds ".dll" to a name without a suffix when it loads a library.
+        program, options = work / ("program.dll" if _on_windows() else "program.so"), ["-shared"]
         if self.core:
+            program = work / "program.elf"
             options = ["-T", str(work / "microcontroller.ld")]
             options += ["-Wl,--entry=pynmr_harness,--no-gc-sections"]
             options += [] if self.is_zig else ["-nostdlib", "-lgcc"]
         objects = work / "harness.o", work / "controller.o"
-        self._run("-O2", *flags, *objects, *options, "-o", work / "program")
-        return work / "program"
+        self._run("-O2", *flags, *objects, *options, "-o", program)
+        return program
 
     def _check_flags(self, work: Path, flags: Sequence[str]) -> None:
         """Tell a broken compiler or a mistyped flag from a fault in the code."""
@@ -170,20 +175,30 @@ def find_toolchain(target: str, compiler: str | None = None) -> Toolchain:
         require("ziglang", "targets", f"Compiling for {target}")
         flags = core.zig.split() if core else []
         return Toolchain("zig cc", (*_ZIG, *flags, "-fno-sanitize=undefined"), core)
-    command = split_words(compiler, "The compiler's command")
+    is_path = shutil.which(compiler)  # which may hold spaces
+    command = [compiler] if is_path else split_words(compiler, "The compiler's command")
     if not command or not shutil.which(command[0]):
         raise InputError(
-            f"The C compiler {compiler!r} was not found. Install it, or name another with "
+            f"The C compiler '{compiler}' was not found. Install it, or name another with "
             "--compiler or the CC environment variable."
         )
     return Toolchain(compiler, (*command, *(core.gcc.split() if core else [])), core)
 
 
 def split_words(text: str, what: str) -> list[str]:
+    """As a shell would, but keeping the backslashes of a Windows path."""
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if _on_windows() or not re.search(r"""\\[ "']""", text):
+        words.escape = ""
     try:
-        return shlex.split(text)
+        return list(words)
     except ValueError as error:
         raise InputError(f"{what} cannot be split into words: {error}. Check the quotes.") from None
+
+
+def _on_windows() -> bool:
+    return platform.system() == "Windows"
 
 
 def _default_compiler(core: Core | None) -> str:

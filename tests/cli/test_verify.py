@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import pytest
 from click.testing import CliRunner
 
 from pynmr import generate
 from pynmr.cli.main import main
+from pynmr.core.dataset import Source
+from pynmr.core.verdict import Assessment, Finding
 from tests.controller import designs
 
 
@@ -46,3 +50,18 @@ def test_a_target_reports_its_costs(verify):
     assert result.exit_code == 0
     for text in ("tolerance 1e-04", "instructions a step", "flash", "RAM", "stack"):
         assert text in result.output
+
+
+def test_several_controllers_show_their_logs_and_warnings_and_one_failure_counts(verify):
+    warned = Assessment((Finding("fit", "warning", "It fits poorly."), Finding("a", "ok", "Fine.")))
+    source = Source("other craft.ulg", "ab" * 32, ((3.0, 40.5),))
+    replace(designs.f16(), sources=(source,), assessment=warned).save("pitch.json")
+    for weight, status, last in (
+        (30.0, 0, "All 2 controllers passed."),
+        (31.0, 1, "FAILED: roll.c"),
+    ):
+        designs.rate_loop(weight=weight).save("roll.json")
+        result = CliRunner().invoke(main, ["verify", "roll.json", "pitch.json", "out"])
+        assert (result.exit_code, result.output.splitlines()[-1]) == (status, last)
+        assert "learned from other craft.ulg (3 to 40.5 s, SHA-256 abababab)" in result.output
+        assert "Warning (fit): It fits poorly.\nVerified: pitch.c" in result.output

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from pynmr import InputError, generate, verify
-from pynmr.verification import program
+from pynmr.verification import program, stability, toolchain
+from pynmr.verification.sources import Code
 from tests import plants
 from tests.controller import designs
 
@@ -34,7 +35,8 @@ def alter_constant_after(path, marker):
     ("design", "precision"),
     [*((name, "float32") for name in DESIGNS), ("chain", "float64"), ("unstable 2x2", "float64")],
 )
-def test_generated_code_gives_the_references_bits(tmp_path, design, precision):
+def test_generated_code_gives_the_references_bits(tmp_path, monkeypatch, design, precision):
+    monkeypatch.setattr(stability, "LONGEST_RUN", 2000)  # at 8 kHz, settling takes seconds to play
     controller = DESIGNS[design]()
     generate(controller, tmp_path, name="null", precision=precision)  # NULL is a macro
     before = sorted(tmp_path.iterdir())
@@ -149,3 +151,23 @@ def test_what_is_missing_from_the_folder_is_named(tmp_path):
     generate(designs.rate_loop(), tmp_path)[1].unlink()
     with pytest.raises(InputError, match=r"ctl\.c is missing"):
         verify(designs.rate_loop(), tmp_path)
+
+
+def test_a_compilers_path_keeps_its_spaces_and_backslashes(tmp_path):
+    path = tmp_path / r"Program Files\gcc\bin"
+    path.symlink_to(shutil.which("cc"))
+    assert toolchain.find_toolchain("host", str(path)).command == (str(path),)
+    assert toolchain.find_toolchain("host", f'"{path}" -g').command == (str(path), "-g")
+    assert toolchain.split_words(r"-IC:\sdk\inc -DA=#1", "") == [r"-IC:\sdk\inc", "-DA=#1"]
+    assert toolchain.split_words(r"-Imy\ sdk -DA=\"b\"", "") == ["-Imy sdk", '-DA="b"']
+
+
+def test_on_windows_the_library_is_a_dll(tmp_path, monkeypatch):
+    monkeypatch.setattr(toolchain.platform, "system", lambda: "Windows")
+    commands = []
+    monkeypatch.setattr(toolchain.Toolchain, "_run", lambda _, *words: commands.append(words))
+    code = Code(tmp_path, "ctl", "float32")
+    library = toolchain.Toolchain("gcc", ("gcc",), None).build(code, tmp_path, [])
+    assert library.suffix == ".dll"
+    assert commands[-1][-2:] == ("-o", library)
+    assert toolchain.split_words(r"-IC:\sdk\ -g", "") == ["-IC:\\sdk\\", "-g"]
