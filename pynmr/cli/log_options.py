@@ -22,6 +22,11 @@ _OPTIONS = (
     _names("-u", "--command", help="A command: its name, or its column from 1. Repeatable."),
     _names("-y", "--measurement", help="A measurement. Repeatable."),
     _names("--setpoint", help="The setpoint that the logged loop followed, one per measurement."),
+    _names(
+        "--excitation",
+        help="A known signal that was added to the command, one per command. In an open loop, "
+        "the command itself.",
+    ),
     click.option(
         "--schedule",
         metavar="NAME",
@@ -47,7 +52,7 @@ _OPTIONS = (
     _pairs(
         "--keep",
         metavar="START END",
-        help="Take this time as flight, even where it looks like ground or an impact. Repeatable.",
+        help="Take this time as flight, whatever would be left out of it. Repeatable.",
     ),
     click.option(
         "--flight",

@@ -10,6 +10,7 @@ from pynmr.core.lti import Array
 AXES = ("roll", "pitch", "yaw")
 MAX_CHANNELS = 8  # commands, and likewise measurements
 MAX_SAMPLES = 20_000_000
+SLOWEST_RATE_LOOP_LOG = 30.0  # Hz; a multirotor's rate loop crosses over at 3 to 15 Hz
 THROTTLE = "throttle"  # the name of a multirotor's own schedule: its collective, from 0 to 1
 
 

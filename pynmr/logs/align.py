@@ -28,7 +28,7 @@ class Tracks:
     u: tuple[Column, ...]
     y: tuple[Column, ...]
     setpoint: tuple[Column, ...]
-    schedule: tuple[Column, ...]  # one or none, and likewise
+    schedule: tuple[Column, ...]  # one or none
     excitation: tuple[Column, ...]
 
     @property
@@ -61,8 +61,11 @@ class Tracks:
                 continue
             u = [_sample(column, grid, dt, lead, hold * _NEAR_RATE > dt) for column in self.u]
             y = [_sample(column, grid, dt) for column in self.y]
+            commands = dict(zip(self.u, u, strict=True))  # an open loop's are its excitation
             setpoint, schedule, excitation = (
-                np.hstack([_sample_standing(column, grid, dt) for column in role]) if role else None
+                np.hstack([commands[c] if c in commands else _standing(c, grid, dt) for c in role])
+                if role
+                else None
                 for role in (self.setpoint, self.schedule, self.excitation)
             )
             if schedule is not None:  # filtering must not carry it outside its range
@@ -79,8 +82,7 @@ class Tracks:
 def make_tracks(chosen: Chosen, exact: bool) -> Tracks:
     """Clean the signals, together where they share a clock. See `clean` for `exact`."""
     u, y = chosen.u, chosen.y
-    others = ([signal] if signal else [] for signal in (chosen.schedule, chosen.excitation))
-    roles = (u, y, chosen.setpoint, *others)
+    roles = (u, y, chosen.setpoint, [chosen.schedule] if chosen.schedule else [], chosen.excitation)
     groups: list[tuple[Array, dict[Signal, Array]]] = []
     for signal in dict.fromkeys(signal for role in roles for signal in role):
         time, values = signal.time, signal.floats()
@@ -140,7 +142,7 @@ def _sample(column: Column, grid: Array, dt: float, lead: float = 0.0, held: boo
     return resample.interpolate(time, values, grid + lead)
 
 
-def _sample_standing(column: Column, grid: Array, dt: float) -> Array:
+def _standing(column: Column, grid: Array, dt: float) -> Array:
     """A setpoint or the like at the instants of `grid`. Through gaps it keeps its last value."""
     track, index = column
     result = resample.latest(track.time, track.values[:, index, None], grid)

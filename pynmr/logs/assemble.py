@@ -11,10 +11,12 @@ import numpy as np
 from pynmr.core.dataset import MAX_SAMPLES, Channel, Dataset, Overview, Segment, Source
 from pynmr.core.errors import InadequateData, InputError
 from pynmr.core.lti import Array
+from pynmr.core.threads import single_threaded
 from pynmr.logs import resample, spans
 from pynmr.logs.align import MIN_SEGMENT, SAME_RATE, Tracks, make_tracks
 from pynmr.logs.choose import Chosen, choose
 from pynmr.logs.log import Log
+from pynmr.logs.names import listing
 from pynmr.logs.pace import Pace, pace
 from pynmr.logs.parameters import change_notes, in_force
 from pynmr.logs.selection import Selection
@@ -40,6 +42,7 @@ class _Part:
     notes: list[str]
 
 
+@single_threaded()
 def assemble(files: Sequence[File], selection: Selection) -> Dataset:
     """Choose the signals and stretches of each log, and sample them all at one period."""
     parts, notes = _parts(files, selection)
@@ -122,7 +125,7 @@ def _parts(files: Sequence[File], selection: Selection) -> tuple[list[_Part], li
                         f"The signals of {log.name} do not overlap in time. Put their stamps on "
                         "one clock."
                     )
-                usable, notes = usable_time(log, selection, extent)
+                usable, notes = usable_time(log, selection, extent, chosen.loop)
             except InadequateData as refusal:
                 refusals.append((log, refusal))
                 continue
@@ -131,7 +134,11 @@ def _parts(files: Sequence[File], selection: Selection) -> tuple[list[_Part], li
             parts.append(_Part(index, log, chosen, tracks, extent, usable, notes))
     if not parts:
         raise refusals[0][1]
-    return parts, [f"Left out {log.label}: {refusal.reason}" for log, refusal in refusals]
+    left_out: dict[str, list[str]] = {}
+    for log, cause in refusals:
+        labels = left_out.setdefault(cause.reason, [])
+        labels.append(f"flight {log.flight}" if log.flight else log.name)
+    return parts, [f"Left out {listing(each, 8)}: {reason}" for reason, each in left_out.items()]
 
 
 def _check_windows(parts: Sequence[_Part], selection: Selection) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import find, listing, plain
 from pynmr.logs.selection import Name, Selection
 from pynmr.logs.stacks.known import STACK
+from pynmr.logs.stacks.stack import RateLoop
 
 _RATE_UNITS = {
     f"{spelling}{per}": unit
@@ -29,7 +31,8 @@ class Chosen:
     limit: float | None = None  # the actuator's range, where the flight stack fixes it
     notes: tuple[str, ...] = ()
     schedule: Signal | None = None
-    excitation: Signal | None = None
+    excitation: Sequence[Signal] = ()  # one for each command, or none
+    loop: RateLoop | None = None  # the flight stack's, if the command is that loop's
 
 
 def choose(log: Log, selection: Selection) -> Chosen:
@@ -54,6 +57,8 @@ def choose(log: Log, selection: Selection) -> Chosen:
         if others:
             raise InputError(f"--schedule takes one signal, such as {schedule.name}.")
         chosen = replace(chosen, schedule=schedule)
+    if selection.excitation:
+        chosen = replace(chosen, excitation=named(selection.excitation))
     _check(chosen)
     return chosen
 
@@ -73,14 +78,18 @@ def _with_axis(chosen: Chosen, log: Log, stack: str, axis: str) -> Chosen:
         return given, False
 
     u, usual_command = fill(chosen.u, loop.command, "command")
+    if usual_command and loop.unusable:
+        raise InadequateData("signals", *loop.unusable)
     y, usual_measurement = fill(chosen.y, loop.measurement, "measurement")
     setpoint = chosen.setpoint
     if not setpoint and usual_measurement and loop.setpoint:
         setpoint = [loop.setpoint] if np.isfinite(loop.setpoint.values).sum() > 1 else []
-    limit = loop.limit if usual_command else None
     notes = loop.notes if usual_measurement else ()
-    excitation = loop.excitation if usual_command else None
-    return Chosen(u, y, setpoint, limit, notes, _throttle(log, stack), excitation)
+    chosen = Chosen(u, y, setpoint, None, notes, _throttle(log, stack))
+    if not usual_command:
+        return chosen
+    excitation = [loop.excitation] if loop.excitation else []
+    return replace(chosen, limit=loop.limit, excitation=excitation, loop=loop)
 
 
 def _throttle(log: Log, stack: str) -> Signal | None:
@@ -122,6 +131,11 @@ def _check(chosen: Chosen) -> None:
         raise InputError(
             f"Give one --setpoint for each measurement ({len(chosen.y)}), or none; "
             f"there are {len(chosen.setpoint)}."
+        )
+    if chosen.excitation and len(chosen.excitation) != len(chosen.u):
+        raise InputError(
+            f"Give one --excitation for each command ({len(chosen.u)}), or none; "
+            f"there are {len(chosen.excitation)}."
         )
     signals = [*chosen.u, *chosen.y]
     for signal in signals:

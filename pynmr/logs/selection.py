@@ -39,6 +39,7 @@ class Selection:
     time_unit: str | None = None
     decimal: str | None = None
     schedule: Name | None = None
+    excitation: tuple[Name, ...] = ()
     keep: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:

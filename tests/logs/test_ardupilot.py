@@ -15,8 +15,8 @@ PITCH = Selection(axis="pitch")
 @pytest.fixture
 def write(tmp_path):
     pytest.importorskip("pymavlink", reason="the ardupilot extra is not installed")
-    return lambda messages, **parameters: write_dataflash(
-        tmp_path / "00000007.BIN", messages, {"SCHED_LOOP_RATE": 400} | parameters
+    return lambda messages, changes=(), **parameters: write_dataflash(
+        tmp_path / "00000007.BIN", messages, {"SCHED_LOOP_RATE": 400} | parameters, changes
     )
 
 
@@ -56,13 +56,39 @@ def test_old_logs_in_hundredths_are_converted(write):
     np.testing.assert_allclose(abs(mismatch(dataset, [3], np.degrees(1))), 1, atol=0.03)
 
 
-def test_saturation_is_left_out_by_the_flag_or_the_motors(write):
+@pytest.mark.parametrize("source", ["MOT_PWM", "RC3"])
+def test_saturation_is_left_out_by_the_flag_or_the_motors(write, source):
     messages, time = copter_messages(fly()), np.arange(100, 120, 0.1)
     messages["PIDP"] = ("QB", "Flags", [time, np.where(np.abs(time - 108) < 0.25, 1, 4)])
     messages["RCOU"] = ("QH", "C2", [time, np.where(np.abs(time - 112) < 0.25, 1950, 1500)])
-    motors = {"MOT_PWM_MIN": 1000, "MOT_PWM_MAX": 2000, "MOT_SPIN_MAX": 0.95, "SERVO2_FUNCTION": 34}
+    motors = {"MOT_PWM_MIN": 0, "MOT_PWM_MAX": 0, "MOT_SPIN_MAX": 0.95, "SERVO2_FUNCTION": 34}
+    motors |= {f"{source}_MIN": 1000, f"{source}_MAX": 2000}
     dataset = load_dataset([write(messages, **motors)], PITCH)
     assert [covers(dataset, time) for time in (106, 108, 110, 112)] == [True, False, True, False]
+
+
+def test_a_mixer_sweep_is_the_excitation_and_gains_are_those_in_force(write):
+    flight, messages = fly(), copter_messages(fly())
+    running = (flight.time >= 106) & (flight.time < 110)
+    sweep = 0.1 * np.sin(40 * flight.time) * running
+    messages["SIDD"] = ("Qf", "Targ", [flight.time[running], sweep[running]])
+    messages["MODE"] = ("QB", "ModeNum", [[100, 106, 110], [0, 25, 0]])
+    changes = [(105, "SID_AXIS", 11), (111, "SID_AXIS", 10), (107, "ATC_RAT_PIT_P", 0.25)]
+    changes += [(119, "ATC_RAT_PIT_P", 0.5), (101, "INS_GYRO_FILTER", 40)]
+    first = {"SID_AXIS": 0, "ATC_RAT_PIT_P": 0.125, "INS_GYRO_FILTER": 20, "SIM_OPOS_LAT": 47}
+    path = write(messages, changes, **first)
+    dataset = load_dataset([path], PITCH)
+    (segment,) = dataset.segments
+    rows = round(400 * (segment.start - 100)) + np.arange(len(segment.u))
+    np.testing.assert_allclose(segment.excitation[:, 0], sweep[rows - 1], atol=1e-6)
+    assert load_dataset([path], Selection(axis="roll")).segments[0].excitation is None
+    assert (dataset.parameters["ATC_RAT_PIT_P"], dataset.parameters["INS_GYRO_FILTER"]) == (
+        0.25,
+        40,
+    )
+    assert dataset.changed_parameters == ("ATC_RAT_PIT_P",)
+    assert any("ATC_RAT_PIT_P" in note for note in dataset.notes)
+    assert "SIM_OPOS_LAT" not in dataset.parameters
 
 
 def test_plane_sums_its_pid_terms_and_skips_manual_mode(write):
@@ -76,6 +102,7 @@ def test_plane_sums_its_pid_terms_and_skips_manual_mode(write):
     }
     dataset = load_dataset([write(messages)], Selection(axis="roll"))
     assert (dataset.commands[0].unit, dataset.limits) == ("deg", ((-45, 45),))
+    assert not dataset.multirotor
     np.testing.assert_allclose(windows(dataset), [[107, 117]], atol=0.01)
     np.testing.assert_allclose(abs(mismatch(dataset, [3], np.degrees(1) / 45)), 1, atol=0.03)
 

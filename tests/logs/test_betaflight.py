@@ -94,6 +94,38 @@ def test_the_sum_is_limited_and_a_saturated_mixer_is_left_out(write):
     assert [covers(dataset, time) for time in (104.9, 105.05, 105.4)] == [True, False, True]
 
 
+def test_saturation_is_found_when_the_motors_range_has_shrunk(write):
+    table = blackbox_table(FLIGHT)
+    table[2000:2040, :2] = 350
+    table[2000:2040, -4:] = [158, 1750, 950, 950]
+    dataset = load_dataset([write(blackbox_recording(FLIGHT.time, table))], ROLL)
+    assert [covers(dataset, time) for time in (104.9, 105.05, 105.2)] == [True, False, True]
+
+
+def test_a_dshot_value_of_1000_is_not_a_stop(write):
+    table = blackbox_table(FLIGHT)
+    table[2000:2040, -4:] = [1000, 990, 980, 970]
+    assert len(load_dataset([write(blackbox_recording(FLIGHT.time, table))], ROLL).segments) == 1
+
+
+def test_integrated_yaw_is_refused_and_other_firmware_is_told_apart(write):
+    def flown(**headers):
+        return write(
+            blackbox_recording(FLIGHT.time[:1600], blackbox_table(FLIGHT)[:1600], **headers)
+        )
+
+    path = flown(use_integrated_yaw=1, rollPID=[45, 80, 30])
+    with pytest.raises(InadequateData, match="use_integrated_yaw"):
+        load_dataset([path], Selection(axis="yaw"))
+    roll = load_dataset([path], ROLL)
+    assert (roll.firmware, roll.parameters["rollPID"]) == ("Betaflight 4.4.0", "45,80,30")
+    np.testing.assert_allclose(roll.segments[0].schedule, 0.4)
+    inav = load_dataset([flown(**{"Firmware revision": "INAV 7.1.0"})], ROLL)
+    assert any("INAV" in note for note in inav.notes)
+    with pytest.raises(InputError, match="Name the command"):
+        load_dataset([flown(**{"Firmware revision": "Rotorflight 4.3.0"})], ROLL)
+
+
 def test_all_flights_of_a_file_are_used_but_those_that_never_left_the_ground(write):
     rest = fly(seconds=1, airborne=())
     path = write(recording() + blackbox_recording(rest.time, blackbox_table(rest)) + recording(2.0))

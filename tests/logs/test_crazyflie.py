@@ -12,6 +12,7 @@ VARIABLES = {
     "controller.cmd_thrust": 40000 * FLIGHT.flying,
     "controller.cmd_roll": U[:, 0] * FLIGHT.flying,
     "controller.cmd_pitch": U[:, 1],
+    "motor.m1": np.where(np.abs(FLIGHT.time - 110) < 0.1, 7000, 40000 + U[:, 0]),
     "gyro.x": Y[:, 0],
     "gyro.y": -Y[:, 1],
     "controller.r_pitch": FLIGHT.y[:, 1],
@@ -34,7 +35,8 @@ def test_a_block_gives_points_on_the_500_hz_loop(tmp_path, stack):
     assert (dataset.dt, dataset.hold, dataset.loop_dt) == (0.01, 0.002, 0.002)
     assert (dataset.stack, dataset.limits) == ("crazyflie", ((-32767, 32767),))
     assert (dataset.commands[0].unit, dataset.measurements[0].unit) == ("counts", "deg/s")
-    np.testing.assert_allclose(windows(dataset), [[104, 117]], atol=0.02)
+    np.testing.assert_allclose(windows(dataset), [[104, 109.9], [110.1, 117]], atol=0.02)
+    np.testing.assert_allclose(dataset.segments[0].schedule, 40000 / 65535)
 
 
 @pytest.mark.parametrize(("rate", "unit"), [("gyro.y", "deg/s"), ("controller.r_pitch", "rad/s")])

@@ -1,13 +1,14 @@
 import hashlib
+import pickle
 
 import numpy as np
 import pytest
 from pyulog.ulog2csv import convert_ulog2csv
 
 from pynmr.core.errors import InadequateData, InputError
-from pynmr.logs.load import load_dataset
+from pynmr.logs.load import load_axes, load_dataset
 from pynmr.logs.selection import Selection
-from tests.logs.flights import covers, delay_error, fly, mismatch, windows
+from tests.logs.flights import HOVER, covers, delay_error, fly, mismatch, windows
 from tests.logs.writers import px4_topics, write_ulog
 
 ROLL = Selection(axis="roll")
@@ -57,6 +58,83 @@ def test_a_slow_log_that_does_not_state_its_loop_asks_for_the_rate(write):
     assert load_dataset([path], Selection(axis="roll", rate=400)).hold == 0.0025
 
 
+def test_a_log_too_slow_for_any_loop_is_told_so_before_it_is_asked_for_the_rate(write):
+    with pytest.raises(InadequateData, match=r"10 Hz.*too slow.*SDLOG_PROFILE"):
+        load_dataset([write(px4_topics(fly(), slice(None, None, 40)), rate=0)], ROLL)
+
+
+@pytest.mark.parametrize(
+    ("gyro", "asked", "runs"),
+    [(2000, 800, 667), (250, 800, 250), (811.6, 400, 406), (1000, 0, 1000)],
+)
+def test_the_loop_runs_at_a_whole_fraction_of_the_gyros_rate(write, gyro, asked, runs):
+    topics = px4_topics(fly(seconds=8), slice(None, None, 8))
+    topics["vehicle_imu_status"] = {"timestamp": [100, 101], "gyro_rate_hz": [0, gyro]}
+    assert load_dataset([write(topics, asked)], ROLL).loop_dt == 1 / runs
+
+
+def test_all_axes_come_from_one_reading_with_throttle_and_settings(write):
+    topics = px4_topics(fly())
+    topics["vehicle_torque_setpoint"]["xyz"] = fly().u[:, :2]
+    found = load_axes([write(topics)], Selection())
+    assert isinstance(found["yaw"], InadequateData)
+    pitch = pickle.loads(pickle.dumps(found["pitch"]))
+    assert (pitch.axis, pitch.multirotor, pitch.schedule.name) == ("pitch", True, "throttle")
+    assert (pitch.firmware, pitch.parameters) == ("PX4", {"IMU_GYRO_RATEMAX": 400})
+    np.testing.assert_allclose(pitch.segments[0].schedule, HOVER, rtol=1e-6)
+
+
+def with_motors(torque, rows, desaturate):
+    """A quadrotor's motors at a throttle that leaves too little room, and what they applied."""
+    mix = np.array([[-1, 1, 1, -1], [1, -1, 1, -1], [1, 1, -1, -1]]) * [[0.7], [0.7], [1.0]]
+    flight, throttle = fly(), 0.2
+    topics = px4_topics(flight)
+    topics["vehicle_torque_setpoint"]["xyz"] = torque
+    topics["vehicle_thrust_setpoint"]["xyz"] *= throttle / HOVER
+    motors = desaturate(flight.thrust[:, None] * throttle / HOVER, torque @ mix)
+    topics["actuator_motors"] = {"timestamp": flight.time[rows], "control": motors[rows]}
+    return topics, motors @ np.linalg.pinv(mix)
+
+
+def clipped(throttle, differences):
+    return np.maximum(throttle + differences, 0)
+
+
+def shrunk(throttle, differences):
+    return throttle + differences / np.maximum(1, -differences.min(1, keepdims=True) / throttle)
+
+
+@pytest.mark.parametrize(
+    ("every", "desaturate", "whole"), [(1, clipped, True), (20, shrunk, True), (20, clipped, False)]
+)
+def test_saturated_torque_is_replaced_by_what_the_motors_got_or_else_cut(
+    write, every, desaturate, whole
+):
+    torque = fly().u * [3, 3, 0.01]
+    topics, applied = with_motors(torque, slice(None, None, every), desaturate)
+    assert np.mean(np.abs(applied - torque)[:, 0] > 0.02) > 0.02
+    dataset = load_dataset([write(topics)], ROLL)
+    assert (len(dataset.segments) == 1) == whole
+    for segment in dataset.segments:
+        rows = round(400 * (segment.start - 100)) + np.arange(len(segment.u))
+        np.testing.assert_allclose(segment.u[:, 0], applied[rows, 0], atol=0.003 if whole else 0.03)
+
+
+@pytest.mark.parametrize(
+    ("status", "multirotor"),
+    [
+        ({"vehicle_type": [1], "system_type": [1]}, False),  # a plane, as numbered early in 2025
+        ({"vehicle_type": [1], "system_type": [4]}, False),
+        ({"vehicle_type": [2]}, False),
+        ({"vehicle_type": [0], "system_type": [2]}, True),
+    ],
+)
+def test_only_a_multirotor_follows_throttle(write, status, multirotor):
+    topics = px4_topics(fly(seconds=8)) | {"vehicle_status": {"timestamp": [100]} | status}
+    dataset = load_dataset([write(topics)], ROLL)
+    assert (dataset.multirotor, dataset.schedule is not None) == (multirotor, multirotor)
+
+
 def test_old_topics_use_the_fast_gyro_without_aliasing_its_vibration(write):
     flight, rows = fly(), slice(None, None, 8)
     topics = px4_topics(flight, rows)
@@ -99,17 +177,22 @@ def test_a_window_still_leaves_out_ground_impacts_and_saturation(write):
     assert used == [False, True, False, True, False, True, False]
     assert sum(note.startswith("Left out") for note in dataset.notes) == 3
     assert covers(load_dataset([path], Selection(axis="pitch")), 113)
+    kept = load_dataset([path], Selection(axis="roll", keep=((102, 110),)))
+    assert [covers(kept, time) for time in (101, 102.5, 108.1, 112.7)] == [False, True, True, False]
+    assert any("--keep" in note for note in kept.notes)
 
 
 def test_spinning_up_is_not_flight_whatever_the_land_detector_says(write):
     topics = px4_topics(fly())
+    del topics["vehicle_rates_setpoint"]  # following it would prove flight
     thrust = topics["vehicle_thrust_setpoint"]
     thrust["xyz"] = thrust["xyz"] * np.clip((thrust["timestamp"] - 103) / 4, 0, 1)[:, None]
     assert 107 < windows(load_dataset([write(topics)], ROLL))[0, 0] < 108
 
 
-def test_a_vtol_is_learned_only_on_its_rotors(write):
-    status = {"timestamp": [100, 108, 112], "vehicle_type": [1, 2, 1]}
+@pytest.mark.parametrize("numbers", [[1, 2, 1], [0, 1, 0]])
+def test_a_vtol_is_learned_only_on_its_rotors(write, numbers):
+    status = {"timestamp": [100, 108, 112], "vehicle_type": numbers}
     dataset = load_dataset([write(px4_topics(fly()) | {"vehicle_status": status})], ROLL)
     np.testing.assert_allclose(windows(dataset), [[104, 108], [112, 117]], atol=0.06)
     assert any("wing-borne" in note for note in dataset.notes)

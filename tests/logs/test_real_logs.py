@@ -12,9 +12,9 @@ ROLL = Selection(axis="roll")
 @pytest.mark.parametrize(
     ("name", "dt", "loop_dt", "flying", "left_out"),
     [
-        ("px4_quad.ulg", 0.02, 1 / 800, (124, 191), (112, 119, 193.5)),
+        ("px4_quad.ulg", 0.02, 1 / 667, (124, 191), (112, 119, 193.5)),
         ("betaflight_3_1.bbl", 0.000508, 1 / 8000, (36, 69), (71.5,)),
-        ("betaflight_4_2.bbl", 0.002008, 1 / 8000, (80, 148), (18, 78)),
+        ("betaflight_4_2.bbl", 0.002008, 1 / 8000, (80, 150), (18, 78)),
         ("ardupilot_copter.bin", 0.1, 1 / 400, (168, 195), (155, 197)),
     ],
 )
@@ -23,6 +23,15 @@ def test_flights_are_found(real_logs, name, dt, loop_dt, flying, left_out):
     assert (dataset.dt, dataset.loop_dt) == (pytest.approx(dt, rel=0.002), loop_dt)
     assert all(covers(dataset, time) for time in np.linspace(*flying, 500))
     assert not any(covers(dataset, time) for time in left_out)
+
+
+def test_a_mixer_sweep_is_found_in_the_command(real_logs):
+    (segment,) = load_dataset([real_logs / "sitl_mixer_sweep.bin"], Selection(axis="yaw")).segments
+    time = segment.start + 0.0025 * np.arange(len(segment.u))
+    assert not segment.excitation[(time < 125) | (time > 156)].any()
+    fast = (time > 150) & (time < 154)  # where feedback has little to add
+    sweep, command = (np.diff(each[fast, 0]) for each in (segment.excitation, segment.u))
+    assert np.std(command - sweep) < 0.3 * np.std(sweep)
 
 
 def test_a_vehicle_that_was_never_armed_is_refused(real_logs):

@@ -70,11 +70,12 @@ def px4_topics(flight, rows=slice(None), armed=True):
     }
 
 
-def write_dataflash(path, messages, parameters=()):
+def write_dataflash(path, messages, parameters=(), changes=()):
     """`messages` maps a name to its format letters, column names and columns, seconds first."""
     codes = {"L": "i", "c": "h", "N": "16s"}
-    names, values = [key.encode() for key in dict(parameters)], dict(parameters).values()
-    messages = messages | {"PARM": ("QNf", "Name,Value", [[0] * len(names), names, values])}
+    settings = [*((0, *pair) for pair in dict(parameters).items()), *changes]
+    rows = [(time, name.encode(), value) for time, name, value in settings]
+    messages = messages | {"PARM": ("QNf", "Name,Value", list(zip(*rows, strict=True)))}
     head = [
         b"\xa3\x95\x80"
         + struct.pack("BB4s16s64s", 128, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns")

@@ -72,7 +72,10 @@ def _recording(name: str, data: bytes, number: int | None) -> Log | None:
     )
     notes = (f"Skipped damaged or incomplete frames in {lost} places.",) if lost else ()
     firmware = headers.get("Firmware revision", "")
-    return Log(name, "Betaflight blackbox", signals, "betaflight", headers, notes, number, firmware)
+    # Rotorflight shares the format, but a helicopter's signals mean other things.
+    stack = None if firmware.startswith("Rotorflight") else "betaflight"
+    maker = firmware.split()[0] if firmware.startswith(("Rotorflight", "INAV")) else "Betaflight"
+    return Log(name, f"{maker} blackbox", signals, stack, headers, notes, number, firmware)
 
 
 def _numbers(headers: Mapping[str, str], kind: str, what: str) -> list[int]:

@@ -129,7 +129,9 @@ def _unpack(
 
 
 def _signals(layout: Any, fields: dict[str, NDArray[Any]]) -> Iterator[Signal]:
-    clock = next((name for name in ("TimeUS", "TimeMS") if name in fields), None)
+    # In old GPS messages TimeMS is the time of the week, and T, if anything, the log's clock.
+    clocks = ("TimeUS", "T" if "Week" in fields else "TimeMS")
+    clock = next((name for name in clocks if name in fields), None)
     if clock is None:
         return
     time = fields[clock] / (1e6 if clock == "TimeUS" else 1e3)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pynmr.core.lti import Array
@@ -9,13 +11,16 @@ from pynmr.logs import spans
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import total
 from pynmr.logs.stacks.ardupilot_sweep import mixer_sweep
-from pynmr.logs.stacks.motion import IMPACT, NOT_APPLIED, around, impacts, lifted, vector, when
-from pynmr.logs.stacks.stack import Flying, RateLoop, Stack, in_unit
+from pynmr.logs.stacks.motion import IMPACT, Motion, trace
+from pynmr.logs.stacks.stack import Flying, LoopPeriod, RateLoop, Stack, in_unit, once_per_log
+from pynmr.logs.stacks.states import around, vector, when
 
 _LETTERS = "RPY"
 _ARMED, _DISARMED, _LANDED, _NOT_LANDED = 10, 11, 18, 28  # EV.Id
 _MOTOR_FUNCTIONS = range(33, 41)  # SERVOn_FUNCTION
+_DSHOT = range(4, 8)  # MOT_PWM_TYPE
 _HELICOPTERS = (6, 11, 13)  # FRAME_CLASS
+_GRAVITY = 9.81
 _DEFLECTION = 45.0  # degrees: a full throw of Plane's surfaces
 
 
@@ -32,6 +37,17 @@ def _in_hundredths(log: Log) -> bool:
 
 
 def _rate_loop(log: Log, axis: int) -> RateLoop:
+    loop = _signals(log, axis)
+    pid = f"PID{_LETTERS[axis]}"
+    saturated = spans.union(
+        around(log.first(f"{pid}.Flags", f"{pid}.Limit"), lambda bits: bits % 2 == 1),
+        around(loop.command, lambda command: np.abs(command) > loop.limit),
+        *_motors_at_full(log),
+    )
+    return replace(loop, excitation=mixer_sweep(log, axis), not_applied=saturated)
+
+
+def _signals(log: Log, axis: int) -> RateLoop:
     letter = _LETTERS[axis]
     if _is_plane(log):
         names = (f"PID{letter}.{term}" for term in ("P", "I", "D", "FF", "DFF"))
@@ -49,27 +65,27 @@ def _rate_loop(log: Log, axis: int) -> RateLoop:
         in_unit(log.first(f"RATE.{letter}Des"), ARDUPILOT.rate_unit, 0.01 if old else 1),
         ARDUPILOT.limit,
         ("Converted this old log from cdeg/s and ±4500 to deg/s and ±1.",) if old else (),
-        mixer_sweep(log, axis),
     )
 
 
-def _flying(log: Log, axis: int | None) -> Flying:
+@once_per_log
+def _flying(log: Log) -> Flying:
     armed = _armed(log)
     accelerometer = vector(log, *([f"{imu}.Acc{k}" for k in "XYZ"] for imu in ("IMU[0]", "IMU")))
     detected = _between_events(log, _NOT_LANDED, _LANDED)
     airborne = spans.intersection(armed, spans.ALWAYS if detected is None else detected)
     if "STAT.isFlying" in log.named:
         airborne = spans.intersection(armed, when(log.first("STAT.isFlying"), lambda yes: yes > 0))
-    throttle = log.first("RATE.AOut")
-    if throttle and (np.any(throttle.values) or detected is None):
-        airborne = lifted(airborne, throttle, 1000 if _in_hundredths(log) else 1, accelerometer)
-    loops = [_rate_loop(log, k) for k in range(3)]
-    gyro = [loop.measurement for loop in loops if loop.measurement]
-    saturated = [_saturated(log, k, loops[k]) for k in range(3) if axis in (k, None)]
-    excluded = {
-        IMPACT: impacts(airborne, accelerometer, gyro, 1.0),
-        NOT_APPLIED: spans.union(*saturated, *_motors_at_full(log)),
-    }
+    throttle, loops = _throttle(log), [_signals(log, k) for k in range(3)]
+    telling = throttle and (np.any(throttle.values) or detected is None)
+    motion = Motion(
+        trace([throttle] if telling else []),
+        trace(accelerometer, 1 / _GRAVITY),
+        trace([loop.measurement for loop in loops]),
+        trace([loop.setpoint for loop in loops]),
+    )
+    airborne = motion.lifted(airborne)
+    excluded = {IMPACT: motion.impacts(airborne)}
     if _is_plane(log):
         excluded["in which the surfaces followed the sticks"] = _passed_through(log)
     return Flying(armed, airborne, excluded)
@@ -97,16 +113,15 @@ def _switched(time: Array, on: np.ndarray) -> Array:
     return spans.during(np.r_[-np.inf, time], np.r_[~on[0], on])
 
 
-def _saturated(log: Log, axis: int, loop: RateLoop) -> Array:
-    pid = f"PID{_LETTERS[axis]}"
-    return spans.union(
-        around(log.first(f"{pid}.Flags", f"{pid}.Limit"), lambda bits: bits % 2 == 1),
-        around(loop.command, lambda command: np.abs(command) > loop.limit),
-    )
-
-
 def _motors_at_full(log: Log) -> list[Array]:
-    low, high, share = (log.parameters.get(f"MOT_{k}") for k in ("PWM_MIN", "PWM_MAX", "SPIN_MAX"))
+    # At zero, the motors' range is the throttle channel's.
+    low, high = (
+        log.parameters.get(f"MOT_PWM_{end}") or log.parameters.get(f"RC3_{end}")
+        for end in ("MIN", "MAX")
+    )
+    if log.parameters.get("MOT_PWM_TYPE", 0) in _DSHOT:
+        low, high = 1000, 2000
+    share = log.parameters.get("MOT_SPIN_MAX")
     if not (low and high and share):
         return []
     return [
@@ -130,9 +145,11 @@ def _throttle(log: Log) -> Signal | None:
     return in_unit(log.first("RATE.AOut"), "", 1e-3 if _in_hundredths(log) else 1)
 
 
-def _loop_period(log: Log) -> float | None:
+def _loop_period(log: Log) -> LoopPeriod | None:
     rate = log.parameters.get("SCHED_LOOP_RATE", 0)
-    return 1 / rate if rate > 0 and not log.parameters.get("FSTRATE_ENABLE") else None
+    if not rate > 0 or log.parameters.get("FSTRATE_ENABLE"):
+        return None
+    return LoopPeriod(1 / rate, "SCHED_LOOP_RATE", False)
 
 
 ARDUPILOT = Stack(

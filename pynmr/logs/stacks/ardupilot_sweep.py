@@ -7,7 +7,7 @@ import numpy as np
 from pynmr.core.lti import Array
 from pynmr.logs import spans
 from pynmr.logs.log import Log, Signal
-from pynmr.logs.stacks.motion import when
+from pynmr.logs.stacks.states import when
 
 _SYSTEM_ID = 25  # MODE.ModeNum
 _MIXER_ROLL = 10  # SID_AXIS; pitch and yaw follow
@@ -30,7 +30,7 @@ def mixer_sweep(log: Log, axis: int) -> Signal | None:
         if logged and (own := spans.contains(run[None], logged.time)).any():
             sweep[rows] = np.interp(before[rows], logged.time[own], logged.values[own], 0, 0)
         elif None not in (shape := [log.parameter(f"SID_{name}", run[0]) for name in _SHAPE]):
-            sweep[rows] = _chirp(before[rows] - run[0] - _PAUSE, *shape)
+            sweep[rows] = _chirp(rate.time[rows] - run[0] - _PAUSE, *shape)
     return Signal("SIDD.Targ", rate.time, sweep)
 
 

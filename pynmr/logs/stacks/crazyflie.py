@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from pynmr.core.dataset import AXES
+from pynmr.core.lti import Array
 from pynmr.logs import spans
 from pynmr.logs.log import Log, Signal
-from pynmr.logs.stacks.motion import IMPACT, NOT_APPLIED, around, impacts, lifted, vector, when
-from pynmr.logs.stacks.stack import Flying, RateLoop, Stack, in_unit
+from pynmr.logs.stacks.motion import IMPACT, Motion, trace
+from pynmr.logs.stacks.stack import Flying, LoopPeriod, RateLoop, Stack, in_unit, once_per_log
+from pynmr.logs.stacks.states import around, vector, when
 
-_LOOP_PERIOD = 1 / 500
+_LOOP_PERIOD = LoopPeriod(1 / 500, "the firmware's fixed rate", True)
 _FULL_THRUST = 65535
+_HIGHEST_IDLE = 15000  # brushed motors idle at 0, brushless ones at about 7000
 _GROUPS = ("controller.", "gyro.", "acc.", "stabilizer.", "stateEstimate", "motor.", "pid_rate.")
 
 
@@ -32,7 +35,8 @@ def _rate_loop(log: Log, axis: int) -> RateLoop:
         (f"stateEstimateZ.rate{name.title()}", "rad/s", 1e-3, np.radians(1)),
     ):
         if rate := in_unit(log.first(variable), unit, scale):
-            return RateLoop(command, rate, in_unit(setpoint, unit, per_degree), CRAZYFLIE.limit)
+            wanted = in_unit(setpoint, unit, per_degree)
+            return RateLoop(command, rate, wanted, CRAZYFLIE.limit, not_applied=_clipped(log))
     return RateLoop(command, None, None, CRAZYFLIE.limit)
 
 
@@ -41,28 +45,37 @@ def _throttle(log: Log) -> Signal | None:
     return in_unit(thrust, "", 1 / _FULL_THRUST)
 
 
-def _flying(log: Log, axis: int | None) -> Flying:
+def _clipped(log: Log) -> Array:
+    """At the top the mixer lowers all motors alike. It clips only at the bottom, at their idle."""
+    motors = [motor for k in range(1, 5) if (motor := log.first(f"motor.m{k}"))]
+    running = np.concatenate([[], *(motor.values[motor.values > 0] for motor in motors)])
+    least = running.min(initial=_HIGHEST_IDLE)
+    idle = least if least < _HIGHEST_IDLE and np.sum(running == least) > 2 else 0
+    return spans.union(*(around(motor, lambda pwm: pwm <= idle) for motor in motors))
+
+
+@once_per_log
+def _flying(log: Log) -> Flying:
     loops = [_rate_loop(log, k) for k in range(3)]
-    accelerometer = vector(log, (f"acc.{k}" for k in "xyz"))
-    thrust = _throttle(log)
-    notes = []
-    if thrust:
-        armed = when(thrust, lambda share: share > 0)
-        airborne = lifted(armed, thrust, 1.0, accelerometer)
+    throttle, notes = _throttle(log), []
+    if throttle:
+        armed = when(throttle, lambda share: share > 0)
     else:  # without thrust the controller holds its commands at exactly zero
         command = next((loop.command for loop in loops if loop.command), None)
-        armed = airborne = spans.complement(spans.lasting(when(command, lambda u: u == 0), 0.2))
+        armed = spans.complement(spans.lasting(when(command, lambda u: u == 0), 0.2))
         notes.append("The log has no thrust: use --window to leave out time on the ground.")
-    rates = [loop.measurement for loop in loops if loop.measurement]
-    degrees = np.degrees(1) if rates and rates[0].unit == "rad/s" else 1.0
-    gyro = [rate for rate in rates if rate.unit == rates[0].unit]
-    # At the top the mixer lowers all motors alike. It clips only at the bottom.
-    stopped = (around(log.first(f"motor.m{k}"), lambda pwm: pwm <= 0) for k in range(1, 5))
-    excluded = {
-        IMPACT: impacts(airborne, accelerometer, gyro, degrees),
-        NOT_APPLIED: spans.union(*stopped),
-    }
-    return Flying(armed, airborne, excluded, tuple(notes))
+
+    def in_degrees(signal: Signal | None) -> Signal | None:
+        return in_unit(signal, "", np.degrees(1) if signal and signal.unit == "rad/s" else 1.0)
+
+    motion = Motion(
+        trace([throttle]),
+        trace(vector(log, (f"acc.{k}" for k in "xyz"))),
+        trace([in_degrees(loop.measurement) for loop in loops]),
+        trace([in_degrees(loop.setpoint) for loop in loops]),
+    )
+    airborne = motion.lifted(armed)
+    return Flying(armed, airborne, {IMPACT: motion.impacts(airborne)}, tuple(notes))
 
 
 CRAZYFLIE = Stack(
