@@ -11,7 +11,7 @@ import click
 
 from pynmr.api import learn_selection
 from pynmr.cli.log_options import log_options
-from pynmr.cli.terminal import print_assessment, print_json, progress_line, say
+from pynmr.cli.terminal import print_json, print_learning, progress_line, say
 from pynmr.controller.storage import CONTROLLER_FILE
 from pynmr.core.errors import InputError
 from pynmr.core.settings import Settings
@@ -121,7 +121,7 @@ def _conclude(
     assessment: Assessment, output: Path | None, report: Path | None, as_json: bool
 ) -> None:
     if not as_json:
-        print_assessment(assessment)
+        print_learning(assessment, output)
         if output:
             say(f"Wrote {output}")
     if report:
@@ -129,7 +129,8 @@ def _conclude(
 
         with progress_line() as progress:
             progress("Drawing the report")
-            write_report(assessment, report, command=click.get_current_context().meta[_TYPED])
+            typed = click.get_current_context().meta[_TYPED]
+            write_report(assessment, report, command=typed, controller_file=output)
     if as_json:
         print_json(assessment, output, report)
     elif report:

@@ -7,17 +7,34 @@ import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from pynmr.controller.strict_json import to_plain
 from pynmr.core.verdict import Assessment, Refusal
+from pynmr.report.comparison import CONTROLLERS, LEGEND, for_pilots, performances
+from pynmr.report.summary import Summary, of_learning, of_tuning
+from pynmr.stock.next_flight import advice
+
+if TYPE_CHECKING:
+    from pynmr.pipeline.tuning import AxisTuning, Tuning
 
 _MARKS = {"ok": ("ok", "green"), "warning": ("warn", "yellow"), "failed": ("FAIL", "red")}
 _LONG_WORK = 5.0  # seconds
+
+
+def print_learning(assessment: Assessment, output: Path | None) -> None:
+    """The recommendation and its next step, then the verdict in full."""
+    summary = of_learning(assessment, output)
+    _print_headline(summary)
+    _print_steps(summary)
+    click.echo()
+    print_assessment(assessment)
 
 
 def print_assessment(assessment: Assessment) -> None:
@@ -35,16 +52,48 @@ def print_assessment(assessment: Assessment) -> None:
 
 def print_json(assessment: Assessment, output: Path | None, report: Path | None) -> None:
     """The verdict as in the controller file, and the paths that were written."""
-    document = {
-        "accepted": assessment.accepted,
-        "reason": None if assessment.accepted else str(Refusal(assessment)),
-        "controller": output and str(output),
-        "report": report and str(report),
-        "notes": _notes(assessment),
-        "assessment": assessment,
-    }
-    # In ASCII, which survives any terminal's encoding.
-    click.echo(json.dumps(to_plain(document), indent=2, allow_nan=False))
+    paths = {"controller": _path(output), "report": _path(report)}
+    _dump(_recommendation(of_learning(assessment, output)) | paths | _verdict(assessment))
+
+
+def print_tuning(tuning: Tuning) -> None:
+    """The first screen of the tuning report."""
+    summary = of_tuning(tuning)
+    _print_headline(summary)
+    tables = [table for table in map(for_pilots, tuning.axes) if table.rows]
+    for table in tables:
+        click.echo()
+        columns = (name + "*" * (k == table.best) for k, name in enumerate(table.columns))
+        say(_cells(table.title.capitalize(), columns), bold=True)
+        for name, cells in table.rows:
+            say(_cells(f"  {name}", cells))
+    if tables:
+        click.echo()
+        _row("", f"* is each axis's best choice. {LEGEND}")
+    for axis in tuning.axes:
+        for finding in axis.assessment.findings:
+            if finding.status == "warning":
+                _row(f"{click.style('Warning', fg='yellow')}, {axis.axis}: ", finding.text)
+    click.echo()
+    _print_steps(summary)
+    if tuning.report:
+        _row("Report: ", str(tuning.report))
+
+
+def print_tuning_json(tuning: Tuning) -> None:
+    """The recommendation, the paths that were written, and each axis's figures and verdict."""
+    names = ("folder", "parameter_file", "restore_file", "report")
+    _dump(
+        {
+            **_recommendation(of_tuning(tuning)),
+            "accepted": bool(tuning.controllers),
+            "stack": tuning.stack,
+            "firmware": tuning.firmware,
+            **{name: _path(getattr(tuning, name)) for name in names},
+            "files": [str(path) for path in tuning.files],
+            "axes": {axis.axis: _axis(axis) for axis in tuning.axes},
+        }
+    )
 
 
 def say(text: str, err: bool = False, bold: bool = False) -> None:
@@ -71,10 +120,70 @@ def progress_line() -> Iterator[Callable[[str], None]]:
             click.echo("\r\x1b[K", err=True, nl=False)
 
 
+def _print_headline(summary: Summary) -> None:
+    click.secho(_printable(f"{summary.headline}."), bold=True, fg=_MARKS[summary.tone][1])
+    _row("", summary.reason)
+
+
+def _print_steps(summary: Summary) -> None:
+    for index, step in enumerate(summary.steps):
+        _row(click.style("Then: " if index else "Next: ", bold=True), step.text)
+        for line in step.command.splitlines():
+            say(f"        {line}")
+
+
+def _cells(name: str, cells: Iterable[str]) -> str:
+    return f"{name:<14}" + "".join(f"{cell:>12}" for cell in cells)
+
+
+def _recommendation(summary: Summary) -> dict[str, Any]:
+    return {
+        "recommendation": summary.recommendation,
+        "summary": f"{summary.headline}. {summary.reason}",
+        "next_steps": summary.steps,
+    }
+
+
+def _verdict(assessment: Assessment) -> dict[str, Any]:
+    return {
+        "accepted": assessment.accepted,
+        "reason": None if assessment.accepted else str(Refusal(assessment)),
+        "notes": _notes(assessment),
+        "next_flight": advice(assessment),
+        "assessment": assessment,
+    }
+
+
+def _axis(axis: AxisTuning) -> dict[str, Any]:
+    figures = {
+        kind: {name: value for name, value in vars(each).items() if np.ndim(value) == 0}
+        for kind, each in performances(axis).items()
+    }
+    return {
+        "recommendation": axis.recommendation,
+        **{kind: figures.get(kind) for kind in CONTROLLERS},
+        "flown_gains": dict(axis.flown_gains),
+        "stock_gains": dict(axis.stock_gains),
+        "transfer_function": axis.transfer_function,
+        **_verdict(axis.assessment),
+    }
+
+
+def _path(path: Path | None) -> str | None:
+    return None if path is None else str(path)
+
+
+def _dump(document: dict[str, Any]) -> None:
+    # In ASCII, which survives any terminal's encoding.
+    click.echo(json.dumps(to_plain(document), indent=2, allow_nan=False))
+
+
 def _row(head: str, text: str) -> None:
     indent = len(click.unstyle(head))
     width = max(shutil.get_terminal_size().columns - indent, 40) if sys.stdout.isatty() else 10**6
-    click.echo(head + ("\n" + " " * indent).join(textwrap.wrap(_printable(text), width)))
+    # Paths and flags stay whole, so that they can be copied.
+    lines = textwrap.wrap(_printable(text), width, break_long_words=False, break_on_hyphens=False)
+    click.echo(head + ("\n" + " " * indent).join(lines))
 
 
 def _printable(text: str) -> str:

@@ -1,8 +1,8 @@
-"""Frequency responses in the units in which they are plotted: decibels and degrees."""
+"""Curves as they are plotted: frequency responses in decibels and degrees, long signals thinned."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -76,6 +76,22 @@ def single_loop(loop: LoopGains) -> Response:
     curve = of_loop(loop, lambda gains: gains[..., 0, 0])
     modelled, measured = curve.modelled.astype(complex), curve.measured.astype(complex)
     return Response(curve.hz, modelled, curve.measured_hz, measured, curve.trusted)
+
+
+def thinned(pieces: Sequence[tuple[Array, Array]], seconds: float, across: int = 300) -> Array:
+    """One line, broken between the pieces. It keeps each column's extremes, so hides no peak.
+
+    The plot is `seconds` wide, with so many columns `across`.
+    """
+    points = []
+    for time, signal in pieces:
+        columns = int(across * (time[-1] - time[0]) / seconds) + 1
+        if len(time) > 2 * columns:
+            starts = np.linspace(0, len(time), columns, endpoint=False, dtype=int)
+            extremes = [extreme.reduceat(signal, starts) for extreme in (np.fmin, np.fmax)]
+            time, signal = time[starts].repeat(2), np.column_stack(extremes).ravel()
+        points += [np.array([time, signal]), np.full((2, 1), np.nan)]
+    return np.hstack(points)
 
 
 def decibels(size: Array) -> Array:

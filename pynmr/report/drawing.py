@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from pynmr.core.dataset import Dataset
 from pynmr.core.lti import Array
+from pynmr.report.wording import number
 
 # Okabe and Ito's colours, which stay distinct to the colour-blind.
 LEARNED, FLOWN, MEASURED, LIMIT, FAINT = "#0072b2", "#e69f00", "#222222", "#d55e00", "#b4b9c0"
@@ -153,12 +154,6 @@ def ticks_at(axes: Axes, steps: Sequence[float]) -> None:
     """As many ticks on the y axis as fit, a power of ten times one of `steps` apart."""
     room = int(np.clip(axes.bbox.height / axes.figure.dpi / 0.22, 3, 8))
     axes.yaxis.set_major_locator(ticker.MaxNLocator(room, steps=steps))
-
-
-def number(value: float, digits: int = 6) -> str:
-    value = float(f"{value:.{digits}g}")
-    text = f"{value:.15g}" if abs(value) < 1e7 else np.format_float_scientific(value, trim="-")
-    return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 
 def short(text: str, letters: int) -> str:

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from pynmr.core.dataset import Dataset, Overview, Segment
 from pynmr.core.lti import Array
 from pynmr.report import drawing
+from pynmr.report.curves import thinned
 from pynmr.report.drawing import FAINT, FLOWN, GUIDE, LEARNED, key, panels
 
 _CLOCK = "time on the log's clock (s)"
-_COLUMNS = 300  # nearly one to a pixel
 _DETAIL_PERIODS = 40  # of the band's highest frequency
 
 
@@ -37,7 +37,7 @@ def whole_log(dataset: Dataset) -> Figure:
         axes.set_ylim(axes.get_ylim())  # a crash that was left out must not set the scale
         pieces = [(time, signals[:, index]) for time, signals in unused]
         if any(np.isfinite(signal).any() for _, signal in pieces):
-            axes.plot(*_thinned(pieces, sum(spans)), color=FAINT, linewidth=0.8, **key("not used"))
+            axes.plot(*thinned(pieces, sum(spans)), color=FAINT, linewidth=0.8, **key("not used"))
         if spans[1:]:
             across = axes.get_xaxis_transform()
             axes.vlines(starts[1:], 0, 1, transform=across, **GUIDE, **key("next log"))
@@ -76,24 +76,11 @@ def _draw(
     signals = [(time, np.hstack([part.y, part.u])) for time, part in stretches]
     setpoints = [(time, part.setpoint) for time, part in stretches if part.setpoint is not None]
     for index, axes in enumerate(rows):
-        points = _thinned([(time, each[:, index]) for time, each in signals], seconds)
+        points = thinned([(time, each[:, index]) for time, each in signals], seconds)
         axes.plot(*points, color=LEARNED, linewidth=0.8, **key(name))
         if pieces := [(time, each[:, index]) for time, each in setpoints if index < each.shape[1]]:
-            points = _thinned(pieces, seconds)
+            points = thinned(pieces, seconds)
             axes.plot(*points, color=FLOWN, linewidth=1.7, zorder=1.9, **key("setpoint"))
-
-
-def _thinned(pieces: Sequence[tuple[Array, Array]], seconds: float) -> Array:
-    """One line, broken between the pieces. It keeps each column's extremes, so hides no peak."""
-    points = []
-    for time, signal in pieces:
-        columns = int(_COLUMNS * (time[-1] - time[0]) / seconds) + 1
-        if len(time) > 2 * columns:
-            starts = np.linspace(0, len(time), columns, endpoint=False, dtype=int)
-            extremes = [extreme.reduceat(signal, starts) for extreme in (np.fmin, np.fmax)]
-            time, signal = time[starts].repeat(2), np.column_stack(extremes).ravel()
-        points += [np.array([time, signal]), np.full((2, 1), np.nan)]
-    return np.hstack(points)
 
 
 def _left_out(recording: Overview, dt: float) -> Array:

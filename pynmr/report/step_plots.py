@@ -14,6 +14,7 @@ from pynmr.core.lti import Array
 from pynmr.core.value_iteration import Convergence
 from pynmr.report import drawing
 from pynmr.report.drawing import COLOURS, FLOWN, GUIDE, LEARNED, key, label, panels
+from pynmr.report.wording import number
 from pynmr.signals.scaling import Scaling
 
 _MOST_ROWS = 5  # signals that get a plot each
@@ -37,7 +38,7 @@ def step_responses(dataset: Dataset, responses: Responses) -> Iterator[tuple[str
                 if kind == "setpoint":
                     target = figure.axes[stepped]
                     target.axhline(steps.sizes[stepped], linestyle="--", **GUIDE, **key(kind))
-            size = f"{drawing.number(steps.sizes[stepped])} {channel.unit}".strip()
+            size = f"{number(steps.sizes[stepped])} {channel.unit}".strip()
             where = f" on {drawing.short(channel.name, 24)}" if len(channels) > 1 else ""
             drawing.heading(figure, f"{kind.capitalize()} step of {size}{where}")
             drawing.legend(figure)

@@ -74,7 +74,11 @@ def test_json_is_the_saved_verdict_and_the_report_repeats_the_command():
     result = run(line)
     verdict = strict_json(result.stdout)
     assert result.exit_code == 0
+    assert verdict.pop("summary").startswith("Accepted")
+    assert verdict.pop("next_steps")[0]["command"] == "pynmr generate 'new/my $ctl.json' -o out"
     assert verdict == {
+        "recommendation": "learned",
+        "next_flight": None,
         "accepted": True,
         "reason": None,
         "controller": "new/my $ctl.json",
@@ -103,7 +107,7 @@ def test_a_refusal_writes_its_report_and_calls_an_older_controller_stale(flag):
     assert result.exit_code == 3
     assert Path("ctl.json").read_text() == OLD_CONTROLLER
     assert "ctl.json is stale" in stale and last.startswith("Refused: ")
-    assert "<h1>Refused</h1>" in Path("page.html").read_text("utf-8")
+    assert "<h1>Refused: " in Path("page.html").read_text("utf-8")
     if flag:
         verdict = strict_json(result.stdout)
         assert (verdict["accepted"], verdict["controller"]) == (False, None)

@@ -65,9 +65,9 @@ def page_of_two_loops(tmp_path_factory):
 
 def test_the_verdict_and_its_reasons_come_first_and_the_command_last(page):
     opening = words_of(page[: page.index("<h2")])
-    assert "Accepted, with warnings" in opening
-    assert all(finding.text in opening for finding in flight().assessment.findings[1:])
-    sections = ["log", "plant", "margins", "responses", "learning", "reproduce"]
+    assert f"Accepted, with a warning to read first {COMMAND.name} Next: Generate" in opening
+    assert all(finding.text in words_of(page) for finding in flight().assessment.findings[1:])
+    sections = ["checks", "log", "plant", "margins", "responses", "learning", "reproduce"]
     assert re.findall('<h2 id="(.*?)"', page) == sections
 
 
@@ -141,14 +141,14 @@ def test_the_page_holds_up_in_a_browser_at_desktop_and_phone_width(
     [
         ((), []),
         (("dataset", "measured"), ["log", "log-detail", "plant"]),
-        (("measured", "flown_step", "plants", "law", "convergence"), ["convergence"]),
+        (("measured", "baseline_step", "plants", "law", "convergence"), ["convergence"]),
     ],
 )
 def test_a_refusal_shows_what_was_known_by_then(known, figures, tmp_path):
     whole = flight().assessment.evidence
     evidence = Evidence(**{name: getattr(whole, name) for name in known})
     page = written(pynmr.Refusal(refused(evidence)), tmp_path)
-    assert "Refused The reason. What to do: The remedy." in words_of(page)
+    assert "a safe controller The reason. Next: The remedy." in words_of(page)
     assert "Learning stopped before" in page
     assert "unstable" not in page
     assert re.findall('<figure id="figure-(.*?)"', page) == figures

@@ -1,0 +1,100 @@
+"""An axis's three controllers side by side, as tables of text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pynmr.report.wording import duration, quantity
+from pynmr.stock.files import setting_text
+
+if TYPE_CHECKING:
+    from pynmr.multirotor.performance import Performance
+    from pynmr.pipeline.tuning import AxisTuning
+
+# By the field of `AxisTuning`.
+CONTROLLERS = {"flown": "flown PID", "stock": "best PID", "learned": "learned"}
+LEGEND = (
+    "Lower is better throughout. Gust error (attitude) and motor noise are shares of the flown "
+    "PID's. Response is the time to 80% of a stick step. Margin is the peak sensitivity Ms at the "
+    "worst throttle, and is thin if any safety limit is missed. All are predicted, not flown."
+)
+_ABSENT = "–"
+Row = tuple[str, tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: tuple[str, ...]
+    rows: tuple[Row, ...]
+    best: int | None = None  # the recommended column
+
+
+def performances(axis: AxisTuning) -> dict[str, Performance]:
+    """Those that are known, by the keys of `CONTROLLERS`."""
+    return {kind: each for kind in CONTROLLERS if (each := getattr(axis, kind))}
+
+
+def for_pilots(axis: AxisTuning) -> Table:
+    """It has no rows if nothing is known."""
+    known = performances(axis)
+
+    def row(name: str, cell: Callable[[Performance], str]) -> Row:
+        return name, tuple(cell(known[kind]) if kind in known else _ABSENT for kind in CONTROLLERS)
+
+    rows = (
+        row("gust error", lambda each: _share(axis, each, "gust_error")),
+        row("response", lambda each: duration(float(f"{each.rise_time:.2g}"), "never")),
+        row("motor noise", lambda each: _share(axis, each, "motor_noise")),
+        row("margin", _margin),
+    )
+    best = {"keep": 0, "stock": 1, "learned": 2}.get(axis.recommendation)
+    return Table(axis.axis, tuple(CONTROLLERS.values()), rows if known else (), best)
+
+
+def for_engineers(axis: AxisTuning) -> Table:
+    known = performances(axis)
+    cells: dict[str, Callable[[Performance], str]] = {
+        "Ms in a hover": lambda each: _peak(each.nominal.peak_sensitivity),
+        "over the uncertainty": lambda each: _peak(each.worst.peak_sensitivity),
+        "and at any throttle": lambda each: _peak(each.peak_sensitivity_at_any_throttle),
+        "gain may rise": lambda each: quantity(each.nominal.gain_up_db, " dB", "freely"),
+        "gain may fall": lambda each: quantity(each.nominal.gain_down_db, " dB", "freely"),
+        "phase margin": lambda each: quantity(each.nominal.phase_deg, "°", "unlimited"),
+        "delay margin": lambda each: duration(each.nominal.delay_s, "unlimited"),
+        "crossover": lambda each: quantity(each.nominal.crossover_hz, " Hz"),
+        "settles at ¼ gain": lambda each: "yes" if each.settles_with_lost_authority else "no",
+        "overshoot": lambda each: quantity(round(100 * each.overshoot, 0), "%", _ABSENT),
+        "tracking error": lambda each: _share(axis, each, "tracking_error"),
+    }
+    rows = tuple((name, tuple(map(cell, known.values()))) for name, cell in cells.items())
+    return Table("", tuple(CONTROLLERS[kind] for kind in known), rows if known else ())
+
+
+def gains(axis: AxisTuning) -> Table:
+    """The flown PID's and, if there are better ones, those."""
+    columns = {"flown": axis.flown_gains, "new": axis.stock_gains}
+    known = {name: each for name, each in columns.items() if each}
+    rows = tuple(
+        (name, tuple(setting_text(each[name]) for each in known.values()))
+        for name in axis.flown_gains
+    )
+    return Table("gain", tuple(known), rows)
+
+
+def _share(axis: AxisTuning, performance: Performance, figure: str) -> str:
+    flown = getattr(axis.flown, figure, 0)
+    share = getattr(performance, figure) / flown if 0 < flown < math.inf else math.nan
+    return f"{share:.0%}" if math.isfinite(share) else _ABSENT
+
+
+def _margin(performance: Performance) -> str:
+    peak = performance.peak_sensitivity_at_any_throttle
+    return f"{'ok' if performance.safe else 'thin'} {peak:.1f}" if peak < math.inf else "none"
+
+
+def _peak(peak: float) -> str:
+    return f"{peak:.2f}" if math.isfinite(peak) else "unstable"
