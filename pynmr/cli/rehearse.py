@@ -11,9 +11,15 @@ from pathlib import Path
 
 import click
 
+from pynmr.controller.controller import Controller
+from pynmr.core.dataset import AXES
 from pynmr.core.errors import InputError
+from pynmr.firmware.known import firmware_named
+from pynmr.rehearsal.airframe import Airframe
 from pynmr.rehearsal.flights import Rehearsal, Result
 from pynmr.rehearsal.manoeuvres import MANOEUVRES, Manoeuvre
+from pynmr.rehearsal.matching import match_airframe
+from pynmr.rehearsal.simulator import Simulator
 
 # Each is a module of pynmr.rehearsal with a SIMULATOR, and perhaps manoeuvres of its own.
 _FIRMWARES = ("ardupilot", "betaflight", "px4")
@@ -45,6 +51,12 @@ _ROW = "{:<20}{:<9}{:<14}{:>8}{:>8}{:>8}  {}"
     type=click.IntRange(100, 8000),
     help="Of the rate loop.  [default: the simulator's own]",
 )
+@click.option(
+    "--like",
+    metavar="DIR",
+    type=Path,
+    help="Fit the craft, and the rate, to the controllers that `pynmr tune` wrote in DIR.",
+)
 @click.option("--airframe", metavar="FILE", type=Path, help="The craft's constants, in TOML.")
 @click.option(
     "--set", "settings", metavar="NAME=VALUE", multiple=True, help="A parameter. Repeatable."
@@ -58,6 +70,7 @@ def command(
     gains: str | None,
     runs: int,
     rate: int | None,
+    like: Path | None,
     airframe: Path | None,
     settings: tuple[str, ...],
 ) -> None:
@@ -73,6 +86,9 @@ def command(
     """
     stack = importlib.import_module(f"pynmr.rehearsal.{firmware}")
     craft = stack.SIMULATOR.airframe
+    if like:
+        craft, learned_rate = _learned_craft(like, firmware, stack.SIMULATOR)
+        rate = rate or learned_rate
     rehearsal = Rehearsal(
         stack.SIMULATOR,
         program,
@@ -87,9 +103,32 @@ def command(
         passed = _record(rehearsal, record == "pynmr", _GAINS[gains or "default"], runs)
     else:
         manoeuvres = _choose([*MANOEUVRES, *getattr(stack, "OWN_MANOEUVRES", ())], only)
+        if program.is_file():  # else the first flight says what is wrong
+            manoeuvres = [each for each in manoeuvres if _applies(each, program)]
         passed = _compare(rehearsal, manoeuvres, _GAINS[gains or "both"], runs)
     if not passed:
         sys.exit(1)
+
+
+def _learned_craft(folder: Path, firmware: str, driver: type[Simulator]) -> tuple[Airframe, int]:
+    paths = [path for axis in AXES if (path := folder / f"{axis}.json").is_file()]
+    if not paths:
+        raise InputError(f"{folder} has no roll.json, pitch.json or yaw.json. Check --like.")
+    controllers = [Controller.load(path) for path in paths]
+    craft, misfit = match_airframe(controllers, firmware_named(firmware), driver)
+    click.echo(
+        f"The simulated craft is within {misfit:.0%} of the learned one: motor lag "
+        f"{500 * (craft.spin_up + craft.spin_down):.0f} ms, delay {1000 * craft.delay:.0f} ms, "
+        f"hover at {craft.hover:.0%} of the motors' speed."
+    )
+    return craft, round(1 / controllers[0].dt)
+
+
+def _applies(manoeuvre: Manoeuvre, program: Path) -> bool:
+    if manoeuvre.applies(program):
+        return True
+    click.echo(f"Left out {manoeuvre.name}: the simulator was built without that feature.")
+    return False
 
 
 def _record(rehearsal: Rehearsal, pynmr: bool, gains: Sequence[bool], runs: int) -> bool:

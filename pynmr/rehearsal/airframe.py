@@ -11,7 +11,7 @@ from pynmr.core.errors import InputError
 
 GRAVITY = 9.80665
 _SIGNED = {"mass_forward", "mass_right"}
-_MAY_BE_ZERO = {"rotor_inertia", "drag", "rate_damping", "gyro_noise", "vibration"}
+_MAY_BE_ZERO = {"rotor_inertia", "drag", "rate_damping", "gyro_noise", "vibration", "delay"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Airframe:
     max_rotor_speed: float = 900.0
     spin_up: float = 0.035  # the motors' time constants
     spin_down: float = 0.045
+    delay: float = 0.0  # before a command reaches its motor, to the nearest step
     torque_per_thrust: float = 0.016
     rotor_inertia: float = 3e-5
     drag: float = 0.35  # deceleration per unit of speed

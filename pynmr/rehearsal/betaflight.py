@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import re
 import socket
 import struct
 import time
 from bisect import bisect
 from collections.abc import Sequence
+from functools import partial
+from itertools import product
 from pathlib import Path
+from statistics import fmean
 
+from pynmr.core.dataset import AXES
 from pynmr.core.errors import InputError
 from pynmr.firmware.betaflight import MODE_IDS
 from pynmr.rehearsal.airframe import RACER
+from pynmr.rehearsal.manoeuvres import Manoeuvre
+from pynmr.rehearsal.pilot import Pilot
 from pynmr.rehearsal.process import PATIENCE, Process, check_program
-from pynmr.rehearsal.simulator import Setup, Simulator, Sticks, nearest_steps
+from pynmr.rehearsal.simulator import Setup, SignalPath, Simulator, Sticks, nearest_steps
 from pynmr.rehearsal.vehicle import Quadrotor
 
 _SHIM = "betaflight_lockstep.c"
@@ -29,8 +36,9 @@ _IDLE = 0.055  # of the motors' range
 _TAKE_OVER_TIME = 3.0  # s in the air; a calm lift-off may look like the ground for that long
 _LOW, _HIGH = 1000, 2000
 
-_STOCK_MODES = ("aux 0 0 0 1700 2100", "aux 1 1 1 900 2100")  # ARM on AUX1, and always ANGLE
-_PYNMR_MODES = tuple(f"aux {n} {mode} 2 1700 2100" for n, mode in enumerate(MODE_IDS.values(), 2))
+# Each mode's permanent id, and the AUX channel that switches it on.
+_STOCK_MODES = {0: 0, 1: 1, 55: 3}  # ARM, ANGLE, CHIRP
+_PYNMR_MODES = dict.fromkeys(MODE_IDS.values(), 2)
 _REPORT = re.compile(r"^\[pynmr\] (\d+) us: axes (\d), (.*)$", re.MULTILINE)  # the adapter's
 _PARAMETERS = {
     "motor_pwm_protocol": "ONESHOT125",  # plain PWM would hold the loop under 480 Hz
@@ -40,16 +48,18 @@ _PARAMETERS = {
     "mag_hardware": "NONE",
     "baro_hardware": "NONE",
     "pwr_on_arm_grace": "0",
+    "angle_limit": "30",  # as on the other stacks; from 45, stiff reversals tumble the stock PID
     # Straight rates of 400°/s, so that the angle is in proportion to the stick.
-    **{f"{axis}_rc_rate": "40" for axis in ("roll", "pitch", "yaw")},
-    **{f"{axis}_srate": "40" for axis in ("roll", "pitch", "yaw")},
+    **{f"{axis}_{name}": "40" for axis in AXES for name in ("rc_rate", "srate")},
 }
 _STIFF = {"angle_p_gain": "150"}
 
 
 class Betaflight(Simulator):
     airframe = RACER
-    full_stick_tilt = 60.0
+    full_stick_tilt = 30.0
+    signal_path = SignalPath((1e-3,) * 3, lambda throttle: _IDLE + (1 - _IDLE) * throttle, 0.001)
+    learning_reach = (8.0, 0.12)
     log_suffix = ".bfl"
 
     def __init__(self, setup: Setup, vehicle: Quadrotor) -> None:
@@ -61,6 +71,7 @@ class Betaflight(Simulator):
         self._link.settimeout(PATIENCE)
         self._held, self._armed, self._pynmr = Sticks(), False, False
         self._clock, self._steps = 0, 0
+        self.levelling, self.chirping = True, False  # the ANGLE and CHIRP switches
         self._has_adapter = False
         self._due: list[int] = []  # moments, in µs of its clock, at which pynmr should be flying
         self._selected_for = 0.0  # seconds in the air
@@ -160,9 +171,11 @@ class Betaflight(Simulator):
             )
         values = {"pid_process_denom": str(divider), **_PARAMETERS}
         values |= {**(_STIFF if self.setup.stiff else {}), **self.setup.parameters}
-        lines = ["feature -GPS", *_STOCK_MODES]
+        modes = _STOCK_MODES
         if self._has_adapter:
-            lines += [*_PYNMR_MODES, "set debug_mode = PYNMR"]
+            modes, values = modes | _PYNMR_MODES, {"debug_mode": "PYNMR"} | values
+        lines = [f"aux {n} {mode} {aux} 1700 2100" for n, (mode, aux) in enumerate(modes.items())]
+        lines += ["feature -GPS"]
         lines += [*(f"set {name} = {value}" for name, value in values.items()), "save"]
         (folder / "settings.txt").write_text("\n".join(lines) + "\n")
         self._process = Process([program, "--config", "settings.txt"], folder, shim=_SHIM)
@@ -177,7 +190,7 @@ class Betaflight(Simulator):
     def _stick_packet(self) -> bytes:
         roll, pitch, yaw, throttle = self._held
         sticks = (1 + roll) / 2, (1 - pitch) / 2, throttle, (1 + yaw) / 2
-        shares = (*sticks, self._armed, True, self._pynmr, *[0.0] * 9)
+        shares = (*sticks, self._armed, self.levelling, self._pynmr, self.chirping, *[0.0] * 8)
         return _STICKS.pack(*(round(_LOW + (_HIGH - _LOW) * share) for share in shares))
 
     def _wait(self, seconds: float) -> None:
@@ -208,4 +221,66 @@ def _await_end(process: Process, seconds: float) -> None:
         time.sleep(0.005)
 
 
+_FLIP_RATE = 670  # °/s at full stick, the default
+_FLIP_RATES = {
+    f"{axis}_{name}": str(_FLIP_RATE // 10) for axis in AXES for name in ("rc_rate", "srate")
+}
+_CHIRP_RATE = 60  # °/s
+_CHIRP = {
+    **{f"chirp_amplitude_{axis}": str(_CHIRP_RATE) for axis in AXES},
+    "chirp_frequency_start_deci_hz": "40",
+    "chirp_frequency_end_deci_hz": "50",
+    "chirp_lag_freq_hz": "30",  # equal to the lead's, so that the amplitude is as set
+}
+_MOST_MISSING = 50.0  # %. A sweep that is not flown leaves 100
+
+
+def _switches(pilot: Pilot) -> Betaflight:
+    assert isinstance(pilot.simulator, Betaflight)
+    return pilot.simulator
+
+
+def flips(pilot: Pilot) -> float:
+    """In Acro, a punch-out and then a full turn with the throttle closed, each way on each axis."""
+    vehicle, errors = pilot.vehicle, []
+
+    def sticks(axis: int, side: int, time: float) -> Sticks:
+        # The stick takes 0.1 s each way, and is held for long enough to make one turn.
+        turning = min(time - 0.4, 0.5 + 360 / _FLIP_RATE - time) / 0.1
+        held = [side * max(0.0, min(1.0, turning)) * (n == axis) for n in range(3)]
+        errors.append(math.dist(map(math.degrees, vehicle.rates), (_FLIP_RATE * x for x in held)))
+        return Sticks(held[0], held[1], held[2], 0.9 if time < 0.3 else 0.0)
+
+    pilot.take_off()
+    vehicle.has_ground, pilot.aerobatic, _switches(pilot).levelling = False, True, False
+    for axis, side in product(range(3), (1, -1)):
+        pilot.fly(1.6, partial(sticks, axis, side))
+    return math.sqrt(fmean(error * error for error in errors))
+
+
+def chirp(pilot: Pilot) -> float:
+    """CHIRP mode's sweep on each axis in turn: the most that is missing from the craft's motion."""
+    firmware, missing = _switches(pilot), []
+    pilot.take_off()
+    for _ in AXES:
+        firmware.chirping = True
+        pilot.hover(0.5)
+        amplitude = math.sqrt(2 * fmean(sample.rate**2 for sample in pilot.hover(1.5)))
+        missing.append(100 * max(0.0, 1 - amplitude / _CHIRP_RATE))
+        firmware.chirping = False
+        pilot.hover(0.5)
+    return max(missing)
+
+
 SIMULATOR = Betaflight
+OWN_MANOEUVRES = (
+    Manoeuvre("flips", "RMS error °/s", flips, lambda pid: 1.5 * pid, parameters=_FLIP_RATES),
+    Manoeuvre(
+        "rate-sweep",
+        "% missing",
+        chirp,
+        lambda _: _MOST_MISSING,
+        parameters=_CHIRP,
+        applies=lambda program: b"chirp_lag_freq_hz" in program.read_bytes(),  # USE_CHIRP
+    ),
+)

@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from statistics import fmean, pvariance
 
 from pynmr.rehearsal.pilot import Crash, Pilot, Sample
@@ -16,7 +17,6 @@ _GUSTS = 0.02  # RMS, as a share of the craft's authority
 _RECOVERED = 10.0  # degrees of tilt
 _SMOOTH_SWITCH = 1.5  # degrees of tilt
 _SMALL_EFFORT = 0.05  # of the motors' range: too little to tip a craft on its legs
-_LEARNING_TILT = 15.0  # degrees
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Manoeuvre:
     against_default: bool = False  # the limit is from the PID with default attitude gains
     hands_over: bool = False  # the stock PID is meant to take over, so that is no failure
     parameters: Mapping[str, str] = field(default_factory=dict)
+    applies: Callable[[Path], bool] = lambda _: True  # to the simulator that was built
 
 
 def lift_off(pilot: Pilot, lean: float) -> float:
@@ -122,8 +123,9 @@ def switch(pilot: Pilot, to_pynmr: bool) -> float:
 def learning_flight(pilot: Pilot, seconds: float = 60.0) -> None:
     """Brisk, unrelated movements of the three sticks while climbing and sinking, then a landing."""
     chance = random.Random(pilot.seed)
-    tilt = _LEARNING_TILT / pilot.simulator.full_stick_tilt
-    reach, held, due = (tilt, tilt, 0.3), [0.0] * 3, [0.0] * 3
+    degrees, yaw = pilot.simulator.learning_reach
+    tilt = degrees / pilot.simulator.full_stick_tilt
+    reach, held, due = (tilt, tilt, yaw), [0.0] * 3, [0.0] * 3
 
     def sticks(time: float) -> Sticks:
         for axis in range(3):

@@ -36,6 +36,7 @@ class Pilot:
         self.simulator, self.vehicle = simulator, simulator.vehicle
         self.pynmr, self.seed = pynmr, seed
         self.height = _HOVER_HEIGHT
+        self.aerobatic = False  # so that being upside down is no crash
         self.hover_throttle = simulator.hover_throttle
         self._steps = nearest_steps(_TICK, simulator.period)
         self.tick = len(self._steps) * simulator.period
@@ -53,7 +54,7 @@ class Pilot:
             for _ in self._steps:
                 self.simulator.step()
             samples.append(self._sample())
-            if self.vehicle.crashed or not samples[-1].tilt < _TUMBLE:
+            if self.vehicle.crashed or not (self.aerobatic or samples[-1].tilt < _TUMBLE):
                 raise Crash
             if until():
                 break

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import ClassVar, NamedTuple
+
+from scipy.optimize import brentq
 
 from pynmr.rehearsal.airframe import Airframe
 from pynmr.rehearsal.vehicle import Quadrotor
@@ -32,6 +34,21 @@ class Setup:
     rate: int | None = None  # Hz of the rate loop, if not the simulator's default
 
 
+@dataclass(frozen=True)
+class SignalPath:
+    """What the firmware puts between its rate loop and the craft, as the driver sets it up."""
+
+    shares: tuple[float, float, float]  # of a motor's throttle, per unit of roll, pitch and yaw
+    motor_command: Callable[[float], float]  # from that throttle, as logged; both from 0 to 1
+    delay: float  # s, of the default gyro filters at low frequencies
+
+    def gain(self, axis: int, hover: float) -> float:
+        """The change in a motor's command per unit of that axis's, about the command `hover`."""
+        throttle = brentq(lambda x: self.motor_command(x) - hover, 0, 1)
+        slope = (self.motor_command(throttle + 1e-6) - hover) / 1e-6
+        return self.shares[axis] * slope
+
+
 class Simulator(ABC):
     """One boot of a firmware, in lockstep with `vehicle`, self-levelling with manual throttle.
 
@@ -41,6 +58,8 @@ class Simulator(ABC):
 
     airframe: ClassVar[Airframe] = Airframe()  # one that the firmware's default gains can fly
     full_stick_tilt: ClassVar[float]  # degrees
+    signal_path: ClassVar[SignalPath | None] = None  # needed to match a learned craft
+    learning_reach: ClassVar = (15.0, 0.3)  # degrees of tilt, and yaw stick, short of saturation
     log_suffix: ClassVar[str]
     period: float  # seconds that one `step` takes
     hover_throttle: float  # the stick that about carries the weight

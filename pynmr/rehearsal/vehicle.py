@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import deque
 from collections.abc import Sequence
 
 from pynmr.rehearsal.airframe import GRAVITY, Airframe
@@ -48,6 +49,7 @@ class Quadrotor:
         self.turbulence = 0.0  # rad/s², RMS on roll and on pitch
         self.has_ground = True
 
+        self._on_the_way: deque[list[float]] = deque()
         self._gust = (0.0, 0.0)
         self._phases = [0.0, 1.0, 2.0, 3.0]
         self._noise = random.Random(2 * seed).gauss
@@ -77,19 +79,22 @@ class Quadrotor:
     def step(self, commands: Sequence[float], dt: float) -> None:
         """Hold four motor commands, from 0 to 1 and in the order of `MIX`, for `dt` seconds."""
         self.commands = [min(1.0, command) if command > 0 else 0.0 for command in commands]
-        torque = self._spin_rotors(dt)
+        waiting = self._on_the_way
+        waiting.append(self.commands)
+        arrived = len(waiting) > self.airframe.delay / dt + 0.5
+        torque = self._spin_rotors(waiting.popleft() if arrived else self.rotor_speeds, dt)
         self._translate(dt)
         self._rotate(self._held_rates() if self.on_ground else self._free_rates(torque, dt), dt)
         self._read_gyro(dt)
         self.time += dt
 
-    def _spin_rotors(self, dt: float) -> Vector:
+    def _spin_rotors(self, commands: Sequence[float], dt: float) -> Vector:
         frame, speeds = self.airframe, self.rotor_speeds
         up, down = -math.expm1(-dt / frame.spin_up), -math.expm1(-dt / frame.spin_down)
         reaction = frame.rotor_inertia * frame.max_rotor_speed / dt
         total = roll = pitch = yaw = 0.0
         for motor, (to_roll, to_pitch, to_yaw) in enumerate(MIX):
-            gap = self.commands[motor] - speeds[motor]
+            gap = commands[motor] - speeds[motor]
             change = gap * (up if gap > 0 else down)
             mean = speeds[motor] + change / 2
             speeds[motor] += change
