@@ -8,7 +8,7 @@ import click
 from pynmr.core.errors import PynmrError
 from pynmr.core.verdict import Refusal
 
-_SUBCOMMANDS = ("inspect", "learn", "generate", "verify", "demo")
+_SUBCOMMANDS = ("inspect", "learn", "generate", "verify", "install", "rehearse", "demo")
 
 
 class _Commands(click.Group):
