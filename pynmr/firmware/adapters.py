@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from importlib import resources
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from pynmr.controller.controller import Controller, check_controller
 from pynmr.core.errors import InputError
@@ -67,6 +67,5 @@ def render_firmware(
         texts[file] = fill(f"firmware/{file}.j2", **context)
     for file in firmware.sources + firmware.extras:
         texts[file] = fill(f"firmware/{name}/{file}.j2", **context)
-    folder = PurePosixPath(firmware.source_folder)
-    files = {str(folder / file): texts[file] for file in manifest.sources}
-    return files | {file: texts[file] for file in firmware.extras} | {MANIFEST: manifest.text()}
+    files = {file: texts[file] for file in (*manifest.sources, *firmware.extras)}
+    return files | {MANIFEST: manifest.text()}

@@ -39,7 +39,7 @@ def install(folder: Path, checkout: Path) -> Changes:
     plan = _without_adapter(firmware, checkout)
     for name in manifest.sources:
         path = checkout / firmware.install_folder / name
-        plan[path] = marks.seal(path, _read(folder / firmware.source_folder / name))
+        plan[path] = marks.seal(path, _read(folder / name))
     for path, edits in _edits_by_file(manifest, checkout).items():
         plan[path] = marks.insert(path, plan[path] or "", edits)
     return _carry_out(plan, firmware, checkout)

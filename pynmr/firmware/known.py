@@ -1,7 +1,7 @@
 """The firmwares that have an adapter."""
 
 from pynmr.core.errors import InputError
-from pynmr.firmware import ardupilot, betaflight, crazyflie
+from pynmr.firmware import ardupilot, betaflight, crazyflie, px4
 from pynmr.firmware.target import Firmware
 
 FIRMWARES = {
@@ -10,6 +10,7 @@ FIRMWARES = {
         ardupilot.FIRMWARE,
         betaflight.FIRMWARE,
         crazyflie.FIRMWARE,
+        px4.FIRMWARE,
     )
 }
 

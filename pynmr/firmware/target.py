@@ -30,7 +30,6 @@ class Firmware:
     # Each file is made from the template codegen/firmware/NAME/FILE.j2.
     sources: tuple[str, ...]  # written beside the controllers' C, and installed with it
     extras: tuple[str, ...] = ("PYNMR.md",)  # written at the top of the folder, not installed
-    source_folder: str = ""  # where the sources go, within the generated folder
 
     install_folder: str  # where the sources go, within a checkout
     landmark: str  # a file by which a checkout of this firmware is known

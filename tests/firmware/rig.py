@@ -54,6 +54,14 @@ FACTS = {
         commands=("controller.cmd_roll", "controller.cmd_pitch", "controller.cmd_yaw"),
         gyros=("gyro.x", "gyro.y", "gyro.z"),
     ),
+    "px4": Facts(
+        *(500, 500, 1, 1, "normalized"),
+        mixer_signs=(1, 1, 1),
+        motor_torques=((-0.5, -0.5, 0.5, 0.5), (0.5, -0.5, -0.5, 0.5), (0.5, -0.5, 0.5, -0.5)),
+        target_signs=(1, 1, 1),
+        commands=tuple(f"vehicle_torque_setpoint.xyz[{index}]" for index in range(3)),
+        gyros=tuple(f"vehicle_angular_velocity.xyz[{index}]" for index in range(3)),
+    ),
 }
 
 
@@ -98,14 +106,17 @@ def build(folder, firmware, guard="AP_CUSTOMCONTROL_ENABLED"):
         install(folder, tree)
         sources = sorted(tree.rglob("*.c*"))
         flags += [f"-D{guard}=1", "-fsingle-precision-constant" if _is_gcc() else "-Wfloat-equal"]
+    elif firmware == "px4":
+        sources = sorted(folder.glob("*.c*"))
+        flags += ["-Wfloat-equal", "-freciprocal-math", "-fno-signed-zeros"]
     else:
         kbuild = (folder / "Kbuild").read_text()
         sources = [folder / f"{name}.c" for name in re.findall(r"obj-y \+= (\w+)\.o", kbuild)]
         flags += ["-Wconversion", *re.findall(r"ccflags-y \+= (\S+)", kbuild)]
-    for source in [*sources, *folder.glob("*.h")]:
-        for name in re.findall(r'#include [<"]((?!std).+)[">]', source.read_text()):
+    for source in [*sources, *folder.glob("*.h*")]:
+        for name in re.findall(r'#include [<"]((?!std|math|string).+)[">]', source.read_text()):
             if not (folder / name).exists():
-                (work / name).parent.mkdir(exist_ok=True)
+                (work / name).parent.mkdir(parents=True, exist_ok=True)
                 (work / name).write_text(f'#include "{firmware}.h"\n')
     sources += STAND_INS.glob(f"{firmware}.c*")
     for suffix, compiler in (".c", ["cc", "-std=c11"]), (".cpp", ["c++", "-std=gnu++11"]):
@@ -151,11 +162,11 @@ class Vehicle:
 
     def __init__(self, library, firmware, copy):
         self.facts = FACTS[firmware]
-        self._firmware = ctypes.CDLL(str(shutil.copy(library, copy)))  # with statics of its own
+        self.firmware = ctypes.CDLL(str(shutil.copy(library, copy)))  # with statics of its own
         self.io = Signals(throttle=0.5, motors_running=1, airborne=1, loop_hz=self.facts.tick_hz)
         self._plant = sampled(MULTIROTOR, 1 / self.facts.tick_hz)
         self._state = np.zeros((3, 3))
-        assert self._firmware.rig_boot(ctypes.byref(self.io))
+        assert self.firmware.rig_boot(ctypes.byref(self.io))
         self.lift_off()
 
     def lift_off(self):
@@ -171,7 +182,7 @@ class Vehicle:
         for tick in range(ticks):
             rate = self._state[2]
             io.target[:], io.gyro[:] = targets[tick], (rate + errors[tick]) * facts.per_radian
-            self._firmware.rig_tick(ctypes.byref(io))
+            self.firmware.rig_tick(ctypes.byref(io))
             trace[:, tick] = rate, io.mixer[:], io.logged[:]
             trace[1:, tick] /= facts.full_command
             if not stuck:

@@ -68,7 +68,7 @@ def test_a_users_makefile_is_left_alone(tmp_path):
     [
         ({"stack": None}, "which flight stack"),
         ({"axis": None}, "which flight stack and axis"),
-        ({"stack": "px4"}, "learned on px4"),
+        ({"stack": "inav"}, "learned on inav"),
         ({"measurements": (Channel("p"),)}, "unknown unit"),
         ({"measurements": (Channel("p", "deg"),)}, "is in deg,"),
         ({"commands": (Channel("u"),)}, "unknown unit"),

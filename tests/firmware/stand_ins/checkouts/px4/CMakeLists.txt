@@ -1,0 +1,15 @@
+# Stands in for PX4's: the board's configuration lists the modules, which are then added.
+cmake_minimum_required(VERSION 3.10)
+project(stand_in NONE)
+list(APPEND CMAKE_MODULE_PATH ${CMAKE_CURRENT_SOURCE_DIR})
+include(kconfig)
+
+if(EXTERNAL_MODULES_LOCATION)
+	add_subdirectory(${EXTERNAL_MODULES_LOCATION}/src external)
+	foreach(name ${config_module_list_external})
+		add_subdirectory(${EXTERNAL_MODULES_LOCATION}/src/${name} external/${name})
+	endforeach()
+endif()
+foreach(name ${config_module_list})
+	add_subdirectory(src/${name})
+endforeach()

@@ -1,0 +1,1 @@
+px4_add_module(MAIN mc_rate_control)
