@@ -61,7 +61,9 @@ class Px4(Simulator):
             with contextlib.suppress(TimeoutError):
                 self._exchange(_BOOT_STEP)
         if refusal := re.search(rf"{px4_start_up.REFUSED} (\w+)", self._console()):
-            raise InputError(f"This PX4 has no parameter {refusal[1]}. Check --set, or its version.")
+            raise InputError(
+                f"This PX4 has no parameter {refusal[1]}. Check --set, or its version."
+            )
         self._wait(2.5)  # for the estimator, and the GPS checks
 
     def arm(self) -> None:
@@ -118,7 +120,7 @@ class Px4(Simulator):
 
     def _launch(self) -> None:
         program, folder = self.setup.program, self.setup.folder
-        parameters = {
+        parameters: dict[str, float | str] = {
             **px4_start_up.default_parameters(self._rate, self._hover_thrust),
             **({"PYNMR_MASK": 7, "PYNMR_AUX": 1} if self._adapter_rate else {}),
             **(px4_start_up.STIFF if self.setup.stiff else {}),
