@@ -21,7 +21,7 @@
 typedef REAL real;
 
 enum { COMMANDS, MEASUREMENTS, PERIOD, STATE_BYTES, ROWS, ORDER, DELAY, SCRIPT };
-enum { RESET, STEP, ENGAGE, TRACK, APPLIED, HOLD, RELEASE, LOOP, SELF_TEST };
+enum { RESET, STEP, ENGAGE, TRACK, APPLIED, HOLD, RELEASE, LOOP, SELF_TEST, SCHEDULE };
 
 struct plant {
     size_t order, delay, steps;
@@ -112,6 +112,10 @@ static void call(int which, API(state) *state, double *row)
         status = (int)API(applied)(state, u);
     } else if (which == HOLD || which == RELEASE) {
         API(hold)(state, which == HOLD);
+    } else if (which == SCHEDULE) {
+#ifdef HARNESS_SCHEDULED
+        status = (int)API(schedule)(state, signals[0]);
+#endif
     } else {
 #ifdef HARNESS_SELF_TEST
         status = API(self_test)();

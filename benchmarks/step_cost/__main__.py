@@ -18,7 +18,7 @@ from pynmr.verification.script import play
 from pynmr.verification.sources import Code
 from pynmr.verification.toolchain import CORES, find_toolchain
 from tests.controller import designs, learned
-from tests.verification.rig import built, float32_error
+from tests.verification.rig import THROTTLE, built, float32_error
 
 HERE = Path(__file__).parent
 
@@ -82,6 +82,9 @@ def main(work):
     multirotor = learned.multirotor(1000)
     heading("Cortex-M4F, gcc -O2", *columns)
     cost_row("Multirotor, order 3, 1 kHz", cost(multirotor, work))
+    scheduled = cost(replace(multirotor, schedule=THROTTLE), work)
+    cost_row("Multirotor, scheduled on throttle", scheduled)
+    row("Its call of `schedule`", scheduled.schedule_instructions, "", "", "")
     cost_row("F-16, order 3, 1 kHz", cost(learned.f16(1000), work))
     cost_row("Multirotor, 10 ms of delay, 8 kHz", cost(learned.multirotor(8000, 0.01), work))
     large = designs.random_controller(0, 8, 8, np.linspace(0.5, 0.99, 16))

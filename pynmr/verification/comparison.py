@@ -63,6 +63,8 @@ class Phase:
             f"setpoint   {_numbers(setpoint)}",
             f"y          {_numbers(y)}",
         ]
+        if call == Call.SCHEDULE:
+            lines[1:] = [f"value      {_numbers(setpoint[:1])}"]
         for label, source in (("C", played), ("reference", self.expected)):
             status = {each: each.name for each in Status}.get(source[row, 0], "unknown")
             commands = self._commands(source)[row].tolist()

@@ -109,6 +109,7 @@ def _compare(
             int((phase.expected[:, 0] == Status.SATURATED).sum()) for phase in phases.values()
         ),
         difference=largest,
+        scheduled=code.scheduled,
         loop_seconds=loop_steps * controller.dt,
         loop_caveat=run_caveat(controller, loop_steps),
         float32_error=_float32_error(phases[CLOSED_LOOP], code.precision),
@@ -117,6 +118,11 @@ def _compare(
 
 
 def _check_header(outcome: Outcome, controller: Controller, code: Code) -> None:
+    if code.scheduled != bool(controller.schedule):
+        state, has = ("defined", "no") if code.scheduled else ("missing", "a")
+        raise CodeFailure(
+            f"{code.name.upper()}_SCHEDULED is {state}, but the controller has {has} schedule."
+        )
     macros = {
         "NU": (outcome.commands, len(controller.commands)),
         "NY": (outcome.measurements, len(controller.measurements)),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import subprocess
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pynmr.controller.controller import Controller
@@ -59,12 +60,15 @@ class Program:
         if not self._image:
             return None
         block = pack(controller, script)
-        profile = self._image.profile(
-            block, f"{self._name}_step", 10 * _patience(controller, script)
-        )
+        seconds = 10 * _patience(controller, script)
+        profile = self._image.profile(block, f"{self._name}_step", seconds)
         ram = self.play(controller, script).state_bytes
         usual, most = profile.instructions[_USUAL_STEP], max(profile.instructions)
-        return Cost(usual, most, self._image.flash_bytes, ram, profile.stack_bytes)
+        cost = Cost(usual, most, self._image.flash_bytes, ram, profile.stack_bytes)
+        if not controller.schedule:
+            return cost
+        calls = self._image.profile(block, f"{self._name}_schedule", seconds).instructions
+        return replace(cost, schedule_instructions=max(calls, default=0))
 
 
 def _patience(controller: Controller, script: Array) -> float:

@@ -17,6 +17,7 @@ class Cost:
     flash_bytes: int
     ram_bytes: int
     stack_bytes: int
+    schedule_instructions: int = 0  # in the longest call that gives the scheduling signal
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Verification:
     cost: Cost | None = None
     loop_seconds: float = 0.0  # of the closed-loop run, in the plant's time
     loop_caveat: str = ""  # what that run could not show
+    scheduled: bool = False
 
     @property
     def passed(self) -> bool:
@@ -58,7 +60,7 @@ class Verification:
             f"{match} over {self.calls:,} calls.",
             f"Covered: replay, closed loop ({self.loop_seconds:.4g} s), saturation "
             f"({self.saturated_steps:,} steps), engage, track, applied, hold, bad inputs, "
-            "self-test.",
+            f"{'schedule, ' * self.scheduled}self-test.",
         ]
         if self.loop_caveat:
             lines.append(self.loop_caveat)
@@ -73,4 +75,6 @@ class Verification:
                 f"at most), {cost.flash_bytes:,} bytes of flash, {cost.ram_bytes:,} of RAM, "
                 f"{cost.stack_bytes:,} of stack."
             )
+            if cost.schedule_instructions:
+                lines.append(f"{self.name}_schedule takes {cost.schedule_instructions:,} more.")
         return "\n  ".join(lines)

@@ -20,7 +20,7 @@ _LOOP_STEPS = 1200
 def scenario(controller: Controller, precision: Precision) -> dict[str, Array]:
     """A script for each phase, by its name. Each starts the controller afresh."""
     author = _Author(controller, precision)
-    return {
+    phases = {
         "replayed inputs": author.replay(),
         CLOSED_LOOP: closed_loop(controller, _LOOP_STEPS, settle=settling_steps(controller)),
         "closed loop with saturation": closed_loop(controller, _LOOP_STEPS // 2, size=50),
@@ -28,6 +28,7 @@ def scenario(controller: Controller, precision: Precision) -> dict[str, Array]:
         "bad inputs": author.faults(),
         "limits": author.extremes(),
     }
+    return phases | ({"schedule": author.scheduling()} if controller.schedule else {})
 
 
 def closed_loop(
@@ -79,6 +80,7 @@ class _Author:
         self.centre = np.concatenate([controller.level, controller.level, controller.trim])
         self.scale = np.concatenate([scale, scale, controller.command_scale])
         self.bound = np.concatenate([bound, bound, form.command_bound])
+        self.schedule = form.schedule
 
     def replay(self) -> Array:
         parts = [self._call(Call.RESET), self._steps(100, 0.01), self._steps(100, 1)]
@@ -120,8 +122,30 @@ class _Author:
                 parts += [self._call(call, index, value) for call in (Call.ENGAGE, Call.TRACK)]
         return np.vstack([*parts, self._at_limits(self._call(Call.STEP))])
 
+    def scheduling(self) -> Array:
+        """Usual, out-of-range and bad values, and a value on either side of every other call."""
+        assert self.schedule
+        low, high, bound = self.schedule.low, self.schedule.high, self.schedule.bound
+        values = [*np.linspace(low, high, 5), low - (high - low) / 4, high + (high - low) / 4]
+        values += [-0.999 * bound, bound, np.nan, 0.999 * bound, -bound, np.inf, -np.inf]
+        parts = [self._call(Call.RESET)]
+        for value in values:
+            parts += [self._call(Call.SCHEDULE, 0, value), self._steps(self.settling)]
+        calls = Call.ENGAGE, Call.HOLD, Call.TRACK, Call.RELEASE, Call.APPLIED, Call.RESET
+        for call in (*map(self._call, calls), self._call(Call.STEP, slice(None), np.nan)):
+            first, second = (
+                self._call(Call.SCHEDULE, 0, self.rng.uniform(low, high)) for _ in "12"
+            )
+            parts += [first, self._steps(2), second, call, self._steps(2)]
+            parts += [call, first, self._steps(2)]
+        return np.vstack(parts)
+
     def each_path(self) -> Array:
-        parts = [self._call(Call.RESET), self._steps(2, 0.001), self._call(Call.TRACK)]
+        parts = [self._call(Call.RESET)]
+        if law := self.schedule:
+            values = law.low - 1, law.high + 1, (law.low + law.high) / 2
+            parts += [self._call(Call.SCHEDULE, 0, value) for value in values]
+        parts += [self._steps(2, 0.001), self._call(Call.TRACK)]
         parts += [self._call(Call.HOLD), self._call(Call.RELEASE)]
         steps = (self._call(Call.STEP), self._call(Call.STEP, 0, np.nan))
         return np.vstack([*parts, *map(self._at_limits, steps)])

@@ -18,7 +18,7 @@ class Call(IntEnum):
     """Numbered as in the harness.
 
     LOOP is a step on the learned plant, with sensor noise in place of y and a load in place of u.
-    Every other call puts that plant to rest.
+    Every other call puts that plant to rest. SCHEDULE has its value in place of the first setpoint.
     """
 
     RESET = 0
@@ -30,6 +30,7 @@ class Call(IntEnum):
     RELEASE = 6
     LOOP = 7
     SELF_TEST = 8
+    SCHEDULE = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,8 @@ def play(controller: Controller, precision: Precision, script: Array) -> Array:
             reference.track(setpoint, y, u)
         elif call == Call.APPLIED:
             reference.applied(u)
+        elif call == Call.SCHEDULE:
+            reference.schedule(setpoint[0])
         if call in (Call.HOLD, Call.RELEASE):
             reference.hold(call == Call.HOLD)
             played[k, 0] = 0

@@ -25,6 +25,11 @@ class Code:
     def source(self) -> Path:
         return self.folder / f"{self.name}.c"
 
+    @property
+    def scheduled(self) -> bool:
+        header = self.source.with_suffix(".h").read_text(encoding="utf-8", errors="replace")
+        return bool(re.search(rf"^\s*#\s*define\s+{self.name.upper()}_SCHEDULED\b", header, re.M))
+
 
 def find_code(
     controller: Controller, folder: Path, name: str | None = None, likely_name: str = ""

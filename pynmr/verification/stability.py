@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pynmr.controller.controller import Controller
-from pynmr.core.lti import Array, ComplexArray, StateSpace
+from pynmr.core.lti import Array, ComplexArray, StateSpace, close_loop
 
 LONGEST_RUN = 50_000  # steps, for which the Python reference takes some seconds
 _LONGEST_DELAY = 2000  # states; beyond this, finding the loop's poles takes minutes
@@ -23,8 +23,8 @@ def _can_close(controller: Controller) -> bool:
 def divergence(controller: Controller) -> str:
     """Why the loop diverges on the controller's model, or nothing if it does not.
 
-    A rate loop may leave a craft's own slow unstable modes to the pilot or the attitude loop, but
-    may not add any.
+    A rate loop need only be stable under the attitude loop that it was designed with. It may also
+    leave the craft's own slow unstable modes to the pilot or the outer loops, but not add any.
     """
     if not _can_close(controller):
         return ""
@@ -34,6 +34,8 @@ def divergence(controller: Controller) -> str:
     else:
         poles = _growing_poles(loop)
         if not len(poles) or _left_to_outer_loop(poles, controller):
+            return ""
+        if controller.attitude_gain and not len(_growing_poles(_with_attitude(loop, controller))):
             return ""
         worst = poles[poles.real.argmax()]
         mode = f"an oscillation at {abs(worst.imag) / math.tau:.3g} Hz" if worst.imag else "a drift"
@@ -67,6 +69,16 @@ def run_caveat(controller: Controller, steps: int) -> str:
 @np.errstate(all="ignore")
 def _loop(controller: Controller) -> StateSpace:
     return controller.law.close(controller.model)
+
+
+def _with_attitude(loop: StateSpace, controller: Controller) -> StateSpace:
+    """`loop` under r = −P θ, where the angle θ is the integral of y."""
+    outputs, gain = controller.model.outputs, controller.attitude_gain or 0.0
+    rate = StateSpace(
+        loop.a, loop.b[:, :outputs], loop.c[:outputs], loop.d[:outputs, :outputs], loop.dt
+    )
+    one = np.eye(outputs)
+    return close_loop(rate, StateSpace(one, loop.dt * one, -gain * one, 0 * one, loop.dt))
 
 
 def _growing_poles(system: StateSpace) -> ComplexArray:

@@ -114,6 +114,8 @@ class Toolchain:
             "MACRO(x)": f"{macro}_##x",
             "REAL": "float" if code.precision == "float32" else "double",
         }
+        if code.scheduled:
+            harness["HARNESS_SCHEDULED"] = "1"
         # Of the user's flags, the rest get only those that they must share. Above all not
         # -ffast-math, which would change the plant, and on linking make the host flush to zero.
         shared = [flag for flag in flags if flag.startswith(_SHARED_FLAGS)]

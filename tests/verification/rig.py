@@ -4,11 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
+from pynmr.core.dataset import Channel
+from pynmr.core.schedule import Schedule
 from pynmr.generation import generate
 from pynmr.verification.program import Program
 from pynmr.verification.scenario import closed_loop
 from pynmr.verification.sources import Code
 from pynmr.verification.toolchain import find_toolchain
+
+THROTTLE = Schedule(Channel("throttle"), 0.4, 0.1, 0.9, slope=2.0, curvature=0.5, lag=0.03)
 
 
 def built(controller, folder, precision="float32", target="host", compiler=None):

@@ -5,6 +5,8 @@ import pytest
 from scipy import signal
 
 from pynmr import generate, verify
+from pynmr.core.kreisselmeier import KreisselmeierFilter
+from pynmr.core.law import ControlLaw
 from pynmr.core.lti import StateSpace
 from pynmr.core.verdict import Assessment, Margins
 from pynmr.verification import stability
@@ -63,6 +65,20 @@ def test_only_a_rate_loop_may_leave_the_crafts_own_slow_mode_growing():
     assert stability.divergence(replace(hover, axis=None))
     assert stability.divergence(scaled(hover, -1))
     assert stability.divergence(scaled(replace(hover, model=rate_loop.model), -1e-3))
+
+
+def test_a_rate_loop_may_rely_on_the_attitude_loop_that_it_was_designed_with():
+    # dy/dt = y + u under u = 0.5 (r − y) diverges. A lead from r lets the angle damp it.
+    model = Plant.of([[1]], [[1]], [[1]]).sampled(0.002)
+    filter = KreisselmeierFilter.from_poles([0.5])
+    lead = -250 / filter.response(np.zeros(1), model.dt).real
+    law = ControlLaw(filter, np.zeros((1, 2)), np.array([[0.5]]), lead, np.array([[250.5]]))
+    alone = designs.wrap(law, model)
+    assert growth(alone) > 0
+    assert stability.divergence(alone)
+    assert not stability.divergence(replace(alone, attitude_gain=5.0))
+    assert stability.divergence(replace(alone, attitude_gain=0.2))
+    assert stability.divergence(replace(scaled(designs.rate_loop(), -1), attitude_gain=5.0))
 
 
 def test_the_closed_loop_runs_until_a_slow_plant_has_settled(tmp_path):
