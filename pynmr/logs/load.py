@@ -11,6 +11,7 @@ from typing import Any
 
 from pynmr.core.dataset import AXES, Dataset, Source
 from pynmr.core.errors import InadequateData, InputError
+from pynmr.core.threads import single_threaded
 from pynmr.logs.assemble import File, assemble
 from pynmr.logs.formats.detect import read_file
 from pynmr.logs.formats.table import log_of_frame
@@ -20,11 +21,13 @@ from pynmr.logs.names import matches, printable
 from pynmr.logs.selection import Selection
 
 
+@single_threaded()
 def load_dataset(sources: Sequence[Any], selection: Selection) -> Dataset:
     """Read paths or pandas frames, and take from them what `selection` asks for."""
     return assemble(read_sources(sources, selection), selection)
 
 
+@single_threaded()
 def load_axes(sources: Sequence[Any], selection: Selection) -> dict[str, Dataset | InadequateData]:
     """Read flight logs once, and give each axis's dataset or the reason why it has none."""
     files = read_sources(sources, selection)

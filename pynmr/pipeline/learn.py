@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pynmr.assessment import findings
 from pynmr.assessment.check import Ledger
@@ -15,6 +14,7 @@ from pynmr.core.dataset import Dataset
 from pynmr.core.errors import InadequateData
 from pynmr.core.law import ControlLaw
 from pynmr.core.settings import Settings
+from pynmr.core.threads import single_threaded
 from pynmr.core.verdict import refusal
 from pynmr.pipeline.identify import Identified, Progress, identify, measure
 from pynmr.pipeline.synthesise import synthesise
@@ -29,9 +29,8 @@ def learn_dataset(
     settings.check(dataset)
     ledger = Ledger(dataset)
     try:
-        # The matrices are small: threads only slow them down, and change the last digits.
         # Overflow in a hopeless candidate is expected, and every result is checked.
-        with threadpool_limits(1), np.errstate(all="ignore"):
+        with single_threaded(), np.errstate(all="ignore"):
             return _stages(dataset, settings, ledger, progress or (lambda _: None))
     except InadequateData as problem:
         raise refusal(problem, ledger.assessment) from None
