@@ -1,6 +1,6 @@
 """What the departures from the paper are worth: python -m benchmarks.departures
 
-Prints the tables of docs/method.md, for the paper's F-16 with Q = R = 1.
+Prints the tables of docs/paper.md, for the paper's F-16 with Q = R = 1.
 """
 
 from functools import partial

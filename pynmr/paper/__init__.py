@@ -1,7 +1,8 @@
 """The method in continuous time, as its paper states it.
 
 W. Li, B. Yi, P. J. Antsaklis and H. Lin, "Data-Driven Linear Quadratic Control Using
-Output-Feedback via Non-Minimal Realization". docs/method.md maps its symbols to these names.
+Output-Feedback via Non-Minimal Realization". It is "Li et al." in these modules, and
+docs/paper.md maps its symbols to these names.
 """
 
 from pynmr.paper.data_driven import Learned, iterate_on_data

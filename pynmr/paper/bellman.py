@@ -1,4 +1,8 @@
-"""The paper's integral equations, solved once for the map from P to O = AᵀP + PA + CᵀQC."""
+"""The integral Bellman equations of Li et al., Algorithm 2, solved once by least squares.
+
+Along any trajectory d(ζᵀPζ)/dt = ζᵀOζ + 2uᵀBᵀPζ − yᵀQy. Integrated over many intervals, this
+gives the map from P to O = AᵀP + PA + CᵀQC.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +19,11 @@ from pynmr.paper.span import MORE_EXCITATION, Span
 from pynmr.paper.trajectory import DEGREE, Trajectory
 
 _ENTRIES = 2_000_000  # of I_ζζ
-_RANK_TOLERANCE = 1e-7
-_NEGLIGIBLE = 1e-10  # the same for products with ε, which are free of the data's errors
+# Shares of the largest singular value. A product with ε that is dropped though it is not nil
+# leaks into O, so only rounding error may be dropped.
+_ROUNDING = 1e-14
+_TRANSIENT_RANK = 1e-7  # below this, a form in ε alone is left undetermined
+_ERROR_FLOOR = (1e-9, 1e-3)  # the least and the most that is put down to the data's errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +111,7 @@ def solve_for_z(records: Sequence[Equations], span: Span) -> Operator:
         left, with_transient = _split(record.zeta_zeta, size)
         right = _fold(record.on_value[:, :size, :size])
         both = np.column_stack([left, right, record.cost])
-        basis = scipy.linalg.orth(with_transient, _NEGLIGIBLE)
+        basis = scipy.linalg.orth(with_transient, _ROUNDING)
         sides.append(both - basis @ (basis.T @ both))
     unknowns = size * (size + 1) // 2
     left, right = np.split(np.vstack(sides), [unknowns], axis=1)
@@ -122,7 +129,7 @@ def solve_for_zeta(record: Equations, span: Span) -> Operator:
     rows, columns = np.triu_indices(record.zeta_zeta.shape[1])
     inside, pure = columns < span.size, rows >= span.size
     basis, sizes, axes = np.linalg.svd(products[:, pure], full_matrices=len(products) < pure.sum())
-    rank = int((sizes > _RANK_TOLERANCE * sizes[0]).sum())
+    rank = int((sizes > _TRANSIENT_RANK * sizes[0]).sum())
     basis, mixed = basis[:, :rank], products[:, ~pure]
 
     matrix = np.zeros((len(pure), len(pure) + 1))
@@ -139,7 +146,7 @@ def solve_for_zeta(record: Equations, span: Span) -> Operator:
 def _floor(records: Sequence[Equations], span: Span) -> float:
     """Singular values of I_ζζ below this may come from the data's errors alone."""
     largest = max(np.abs(each.zeta_zeta[:, : span.size, : span.size]).max() for each in records)
-    return float(np.clip(span.misfit, _RANK_TOLERANCE, 1e-3) * largest)
+    return float(np.clip(span.misfit, *_ERROR_FLOOR) * largest)
 
 
 def _solve(left: Array, right: Array, floor: float, known_rank: int) -> Array:

@@ -1,4 +1,4 @@
-"""The Kreisselmeier filter in continuous time: the paper's Z, and its compact form."""
+"""The Kreisselmeier filter in continuous time: the Z of Li et al., and its compact form."""
 
 from __future__ import annotations
 
@@ -61,6 +61,8 @@ class ContinuousFilter:
 def modes(a: Array) -> tuple[Array, Array]:
     """Eigenvalues from the right, and unit eigenvectors whose largest entry is positive."""
     values, vectors = np.linalg.eig(a)
+    if not values.imag.any():  # from NumPy 2.5 on, real ones come in a complex array too
+        values, vectors = values.real, vectors.real
     vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), range(len(a))].real)
     order = np.argsort(-values.real)
     return values[order], vectors[:, order]

@@ -37,7 +37,11 @@ class Learned:
     _undetermined: Array  # orthonormal quadratic forms on `span` that vanish on the data
 
     def determined_part(self, value: ArrayLike) -> Array:
-        """The part of a P_ζ that the data determine, to compare with `solution.values`."""
+        """The part of a P_ζ that the data determine, to compare with `solution.values`.
+
+        Args:
+            value: A symmetric matrix in the paper's coordinates ζ, such as the optimal P_ζ*.
+        """
         value = arguments.matrix("P", value, len(self.span), len(self.span))
         inside = self.span @ self.span.T
         return _without(inside @ value @ inside, self._undetermined)
@@ -55,11 +59,25 @@ def iterate_on_data(
     interval: float | None = None,
     command_between: Literal["held", "smooth"] = "smooth",
 ) -> Learned:
-    """Learn the gain that minimises ∫ yᵀQy + uᵀRu dt, by the paper's Algorithm 2.
+    """Learn u = −K̂_z vec(Z) by data-driven value iteration (Li et al., Algorithm 2).
 
-    `u` and `y` are noise-free, indexed [sample, channel], at the evenly spaced times `t`. M is
-    Hurwitz with distinct real eigenvalues, and as large as the plant's state. Each `interval`
-    seconds give one integral equation. Without it or a `schedule`, they are fitted to the data.
+    The gain minimises ∫ yᵀQy + uᵀRu dt. No model and no stabilising start are needed:
+
+        I_ζζ vec(O) = [δ_ζζ − 2 I_ζu (I ⊗ Bᵀ)] vec(P) + I_yy vec(Q),
+        P ← P + γ (O − KᵀRK),    K = R⁻¹BᵀP.
+
+    Args:
+        t: The samples' times in seconds, evenly spaced.
+        u: The commands, indexed [sample] or [sample, channel].
+        y: The measurements, likewise, and free of noise.
+        m: The filter's matrix M: as large as the plant's state, with distinct negative eigenvalues.
+        q: The weight Q on y: a number, a diagonal or a positive semi-definite matrix.
+        r: The weight R on u, likewise but positive definite.
+        schedule: The step sizes, resets and tolerance. By default, fitted to the data's time scale.
+        interval: The seconds that give one integral equation. By default, as few as memory allows.
+        command_between: "held" if each u acts until the next sample, "smooth" if the samples are
+            points on a smooth signal.
+
     Raises `Refusal` if the rank condition fails or the iteration does not converge.
     """
     t = arguments.matrix("t", t).ravel()

@@ -1,4 +1,4 @@
-"""The value iteration that the paper's two algorithms share."""
+"""Continuous-time value iteration with resets, which Algorithms 1 and 2 of Li et al. share."""
 
 from __future__ import annotations
 
@@ -28,9 +28,9 @@ class Schedule:
 
     P starts at `start` I and takes steps of size γᵢ = `step_size(i)`. It goes back to the start
     when ‖P‖_F exceeds `bound(j)`, where j counts the resets so far; each reset also multiplies
-    the steps by `shrink`. The iteration has converged when ‖ΔP‖_F / γᵢ ≤ `tolerance`, and is
-    refused if that takes more than `max_iterations` or `max_resets`. With `tolerance=None` it
-    takes exactly `max_iterations` steps.
+    the steps by `shrink`. The iteration has converged when ‖ΔP‖_F / γᵢ ≤ `tolerance`, over one
+    step or over the latter half of all so far. It is refused if that takes more than
+    `max_iterations` or `max_resets`. With `tolerance=None` it takes exactly `max_iterations` steps.
     """
 
     step_size: Callable[[int], float] = _harmonic
@@ -82,6 +82,7 @@ def iterate(
     value = start = schedule.start * inverse.T @ inverse
     history: list[tuple[int, Array, float]] = []
     resets = recorded = 0
+    marked, mark, elapsed = 0, value, 0.0  # an earlier iteration, its P, and Σγ since
     with np.errstate(over="ignore", invalid="ignore"):
         for iteration in range(schedule.max_iterations + 1):
             direction = slope(value)
@@ -90,6 +91,12 @@ def iterate(
                 done = iteration == schedule.max_iterations
             else:
                 done = change <= schedule.tolerance
+                if iteration > 2 * marked:
+                    # Rounding can hold each step's change above the tolerance when P is at rest.
+                    # It averages out over many steps, as a true drift does not.
+                    moved = max(_norm(value - mark, frame), change * elapsed / (iteration - marked))
+                    done |= moved <= schedule.tolerance * elapsed
+                    marked, mark, elapsed = iteration, value, 0.0
             if done or iteration > recorded + recorded // 200 or not history:
                 history.append((iteration, value, change))
                 recorded = iteration
@@ -97,7 +104,8 @@ def iterate(
                 iterations, values, changes = zip(*history, strict=True)
                 stacked = np.array(values)
                 return Solution(iterations, stacked, to_gain @ stacked, changes, resets)
-            value = value + schedule.step_size(iteration) * schedule.shrink**resets * direction
+            step = schedule.step_size(iteration) * schedule.shrink**resets
+            value, elapsed = value + step * direction, elapsed + step
             if not _norm(value, frame) <= schedule.bound(resets):
                 value, resets = start, resets + 1
                 if resets > schedule.max_resets:

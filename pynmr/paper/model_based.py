@@ -19,10 +19,21 @@ def iterate_on_model(
     *,
     schedule: Schedule | None = None,
 ) -> Solution:
-    """Solve AᵀP + PA − PBR⁻¹BᵀP + CᵀQC = 0 by the paper's Algorithm 1.
+    """Solve AᵀP + PA − PBR⁻¹BᵀP + CᵀQC = 0 by value iteration (Li et al., Algorithm 1).
 
-    u = −K x then minimises ∫ yᵀQy + uᵀRu dt for ẋ = A x + B u, y = C x. Without a `schedule`,
-    the steps are fitted to the problem's time scale. Raises `Refusal` if it does not converge.
+        P ← P + γ (AᵀP + PA + CᵀQC − KᵀRK),    K = R⁻¹BᵀP.
+
+    u = −K x then minimises ∫ yᵀQy + uᵀRu dt for ẋ = A x + B u, y = C x.
+
+    Args:
+        a: The plant's A, n × n.
+        b: Its B, n × m.
+        c: Its C, p × n.
+        q: The weight Q on y: a number, a diagonal or a positive semi-definite matrix.
+        r: The weight R on u, likewise but positive definite.
+        schedule: The step sizes, resets and tolerance. By default, fitted to the loop's time scale.
+
+    Raises `Refusal` if the iteration does not converge.
     """
     a, b, c = arguments.plant(a, b, c)
     q, r = arguments.weights(q, r, len(c), b.shape[1])

@@ -45,10 +45,19 @@ class Realization:
 def realize(
     a: ArrayLike, b: ArrayLike, c: ArrayLike, m: ArrayLike, x0: ArrayLike | None = None
 ) -> Realization:
-    """Realize ẋ = A x + B u, y = C x, started at `x0` (default 0), on the filter with matrix M.
+    """The canonical non-minimal realization of ẋ = A x + B u, y = C x (Li et al.).
+
+        x = (θᵀ ⊗ T⁻¹) vec(Z) + T⁻¹Γ ε.
 
     With L placing the eigenvalues of A − LC at M's, T (A − LC) = M T and θ = vec([TL, TB]). T is
     not unique; this one maps unit eigenvectors of A − LC to those of M, as the paper's does.
+
+    Args:
+        a: The plant's A, n × n.
+        b: Its B, n × m.
+        c: Its C, p × n, with (C, A) observable.
+        m: The filter's matrix M, n × n, with distinct negative eigenvalues.
+        x0: The plant's initial state, which sets Γ. By default 0.
     """
     a, b, c = arguments.plant(a, b, c)
     order, inputs, outputs = len(a), b.shape[1], len(c)

@@ -1,4 +1,4 @@
-"""Algorithm 2 on a log, and its gain as a law for a loop that runs at a fixed period."""
+"""Algorithm 2 of Li et al. on a log, and its gain as a law for a loop with a fixed period."""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The subspace that the filter's states span, in coordinates of unit variance."""
+"""The subspace that the filter's states span, whitened by a singular value decomposition.
+
+The rank condition of Li et al. cannot hold on all of vec(Z), so it is checked on this subspace:
+docs/paper.md says why.
+"""
 
 from __future__ import annotations
 

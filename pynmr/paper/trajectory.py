@@ -1,4 +1,8 @@
-"""Samples turned into the continuous trajectories that the paper integrates."""
+"""Spline interpolation of samples, into the continuous trajectories that Li et al. integrate.
+
+Over a step the signal s is a polynomial, so z(t) = exp(F t) z(0) + ∫ exp(F (t − τ)) g s(τ) dτ is
+exact, by one exponential of a block matrix.
+"""
 
 from __future__ import annotations
 

@@ -12,7 +12,8 @@ from pynmr.core.verdict import Refusal
 from pynmr.paper import Schedule, iterate_on_data, realize
 from pynmr.paper.continuous_filter import ContinuousFilter
 from pynmr.paper.trajectory import Trajectory
-from tests.paper.experiments import F16, error, is_hurwitz, problems, random_problem
+from tests import plants
+from tests.paper.experiments import F16, Problem, error, is_hurwitz, problems, random_problem
 
 
 def learn(problem, record, **options):
@@ -22,6 +23,13 @@ def learn(problem, record, **options):
 def gain_error(problem, learned):
     gain_z = problem.optimum()[1] @ realize(*problem.plant, problem.m).pi
     return error(learned.gain_z, gain_z @ learned.span_z @ learned.span_z.T)
+
+
+def closed_loop(problem, learned):
+    known = realize(*problem.plant, problem.m)
+    feedback = np.vstack([problem.b, known.b_xi]) @ learned.gain_z
+    free = np.block([[problem.a, 0 * known.pi], [known.l_z @ problem.c, known.a_z]])
+    return free - np.pad(feedback, ((0, 0), (len(problem.a), 0)))
 
 
 @pytest.fixture(scope="module")
@@ -47,11 +55,7 @@ def test_theorem_1_the_gain_is_optimal_and_the_loop_stable(problem):
     order, inputs = problem.b.shape
     assert learned.span_z.shape[1] == order * (inputs + 1)
     assert gain_error(problem, learned) < 1e-4
-
-    known = realize(*problem.plant, problem.m)
-    feedback = np.vstack([problem.b, known.b_xi]) @ learned.gain_z
-    free = np.block([[problem.a, 0 * known.pi], [known.l_z @ problem.c, known.a_z]])
-    assert is_hurwitz(free - np.pad(feedback, ((0, 0), (order, 0))))
+    assert is_hurwitz(closed_loop(problem, learned))
 
 
 @pytest.mark.parametrize("problem", [F16, random_problem(1, 3, 2, 2)], ids=["f16", "2x2"])
@@ -74,6 +78,19 @@ def test_the_compact_filter_gives_the_command_of_the_full_z(problem):
 def test_held_commands(problem):
     learned = learn(problem, problem.held_record(0.02, 1000), command_between="held")
     assert gain_error(problem, learned) < 1e-4
+
+
+@pytest.mark.parametrize(("start", "tolerance"), [(0.0, 1e-3), (0.3, 0.03)])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_unstable_batch_reactor_needs_no_stabilising_start(seed, start, tolerance):
+    reactor, rng = plants.REACTOR, np.random.default_rng(seed)
+    t, u, x0 = np.arange(600) / 200, rng.normal(size=(600, 2)), start * rng.normal(size=4)
+    m, weight = np.diag([-2.0, -4, -6, -8]), np.eye(2)
+    problem = Problem(reactor.a, reactor.b, reactor.c, m, weight, weight, x0)
+    y = signal.lsim((*problem.plant, 0 * weight), u, t, x0, interp=False)[1]
+    learned = learn(problem, (t, u, y), command_between="held")
+    assert gain_error(problem, learned) < tolerance
+    assert is_hurwitz(closed_loop(problem, learned))
 
 
 @pytest.mark.parametrize(
