@@ -7,9 +7,9 @@ from pathlib import Path
 
 import click
 
+from pynmr.api import learn_log
 from pynmr.cli import generate, learn, verify
 from pynmr.cli.terminal import say
-from pynmr.controller.controller import Controller
 from pynmr.core.errors import InputError
 from pynmr.core.files import write_atomically
 from pynmr.paper import noisy_f16
@@ -34,10 +34,11 @@ def command(context: click.Context, folder: Path) -> None:
     _write_log(log)
     say(f"Wrote {log}: a minute of the F-16 under a random elevator, with gusts and noise.")
 
-    signals = ["-u", "elevator", "-y", "pitch_rate"]
-    cost = ["-Q", "1", "-R", "1", "--no-integral"]
     for step, arguments in (
-        (learn.command, [log, *signals, *cost, "-o", saved, "--report", report]),
+        (
+            learn.command,
+            [log, "-u", "elevator", "-y", "pitch_rate", "-o", saved, "--report", report],
+        ),
         (generate.command, [saved, "--name", "f16", "-o", folder]),
         (verify.command, [saved, folder]),
     ):
@@ -47,10 +48,14 @@ def command(context: click.Context, folder: Path) -> None:
         with step.make_context(step.name, words, parent=context.parent) as inner:
             step.invoke(inner)
 
-    ratio = noisy_f16.cost(Controller.load(saved).law) / noisy_f16.least_cost()
     click.echo()
-    say(f"On the true plant, the cost is {ratio:.4f} times the optimum's.")
-    say(f"Open {report} to see the evidence.")
+    say(f"That took no model and no tuning. Open {report} to see the evidence.")
+    weighted = learn_log(
+        log, command="elevator", measurement="pitch_rate", Q=1, R=1, integral=False
+    )
+    ratio = noisy_f16.cost(weighted.law) / noisy_f16.least_cost()
+    say("For a known optimum to compare with, the demo also learned with -Q 1 -R 1 --no-integral.")
+    say(f"On the true plant, that controller's cost is {ratio:.4f} times the optimum's.")
 
 
 def _write_log(path: Path) -> None:
