@@ -118,7 +118,7 @@ def _learned_craft(folder: Path, firmware: str, driver: type[Simulator]) -> tupl
     craft, misfit = match_airframe(controllers, firmware_named(firmware), driver)
     click.echo(
         f"The simulated craft is within {misfit:.0%} of the learned one: motor lag "
-        f"{500 * (craft.spin_up + craft.spin_down):.0f} ms, delay {1000 * craft.delay:.0f} ms, "
+        f"{500 * (craft.spin_up + craft.spin_down):.0f} ms, delay {1000 * craft.delay:.3g} ms, "
         f"hover at {craft.hover:.0%} of the motors' speed."
     )
     return craft, round(1 / controllers[0].dt)

@@ -59,5 +59,8 @@ def during(time: Array, condition: NDArray[np.bool_]) -> Array:
 
 
 def describe(spans: Array, most: int = 4) -> str:
-    text = ", ".join(f"{start:.2f} to {end:.2f} s" for start, end in spans[:most])
+    """In hundredths of a second, or as much finer as gives the shortest span two digits."""
+    shortest = min((end - start for start, end in spans[:most] if end > start), default=1.0)
+    places = int(np.clip(1 - np.floor(np.log10(shortest)), 2, 9))
+    text = ", ".join(f"{start:.{places}f} to {end:.{places}f} s" for start, end in spans[:most])
     return text + (f" and {len(spans) - most} more" if len(spans) > most else "")
