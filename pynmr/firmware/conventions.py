@@ -31,6 +31,7 @@ class Axis:
     measurement: str
     rate_factor: float
     command_sign: int
+    attitude_gain: float | None  # with which its margins were checked, in 1/s
 
 
 def adapt(controller: Controller, firmware: Firmware) -> Axis:
@@ -59,6 +60,7 @@ def adapt(controller: Controller, firmware: Firmware) -> Axis:
         measurement=f"{measurement.name} ({measurement.unit})",
         rate_factor=rate_sign * scale,
         command_sign=command_sign,
+        attitude_gain=controller.attitude_gain,
     )
 
 

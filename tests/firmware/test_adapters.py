@@ -1,5 +1,7 @@
 """The adapters at run time, inside stand-in firmwares."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -239,8 +241,10 @@ def test_ardupilots_autotune_measures_a_pid_that_flies(launch):
     assert vehicle.io.message == b"pynmr off: AutoTune"
 
 
-def test_ardupilot_compiles_under_the_renamed_guard(launch):
-    vehicle = launch(designed("ardupilot", "yaw"), guard="AP_COPTER_CUSTOMCONTROL_ENABLED")
+def test_ardupilot_under_the_renamed_guard_flies_and_warns_of_a_stiffer_attitude_loop(launch):
+    yaw = replace(designed("ardupilot", "yaw"), attitude_gain=4.5)
+    vehicle = launch(yaw, guard="AP_COPTER_CUSTOMCONTROL_ENABLED")
     vehicle.io.axes = 7
     vehicle.fly(0.01)
     assert vehicle.io.flying == 4
+    assert vehicle.io.message == b"pynmr: yaw was tuned for angle P 4.5"

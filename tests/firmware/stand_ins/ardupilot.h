@@ -58,7 +58,11 @@ struct AC_PID {
     void set_integrator(float value) { integrator = value; }
     float integrator;
 };
+struct AC_P {
+    float kP() const { return 8.0f; }
+};
 struct AC_AttitudeControl {
+    AC_P get_angle_yaw_p() const { return AC_P(); }
     Vector3f rate_bf_targets() const { return target + rate_sweep; }
     AC_PID &get_rate_roll_pid() { return pids[0]; }
     AC_PID &get_rate_pitch_pid() { return pids[1]; }
