@@ -6,13 +6,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pynmr.api import learn, learn_log
+    from pynmr.api import learn, learn_log, tune
     from pynmr.controller.controller import Controller
     from pynmr.controller.reference import Reference, Status
     from pynmr.core.errors import InputError, PynmrError
     from pynmr.core.verdict import Assessment, Refusal
     from pynmr.firmware.adapters import generate_firmware
     from pynmr.generation import generate
+    from pynmr.pipeline.tuning import Tuning
     from pynmr.verification import Verification, verify
 
 __all__ = [
@@ -23,11 +24,13 @@ __all__ = [
     "Reference",
     "Refusal",
     "Status",
+    "Tuning",
     "Verification",
     "generate",
     "generate_firmware",
     "learn",
     "learn_log",
+    "tune",
     "verify",
 ]
 
@@ -40,11 +43,13 @@ _HOMES = {
     "Reference": "controller.reference",
     "Refusal": "core.verdict",
     "Status": "controller.reference",
+    "Tuning": "pipeline.tuning",
     "Verification": "verification",
     "generate": "generation",
     "generate_firmware": "firmware.adapters",
     "learn": "api",
     "learn_log": "api",
+    "tune": "api",
     "verify": "verification",
 }
 

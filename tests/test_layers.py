@@ -12,7 +12,7 @@ import pynmr
 
 PACKAGE = Path(pynmr.__file__).parent
 LAYERS = """core logs signals spectral identification analysis design stock multirotor paper
-assessment controller generation firmware verification rehearsal pipeline api report cli __init__
+assessment controller generation firmware verification rehearsal pipeline report api cli __init__
 __main__""".split()  # noqa: SIM905
 MOST_MODULES = 20  # in a folder
 MODULES = {

@@ -8,6 +8,7 @@ import numpy as np
 
 from pynmr.core.dataset import Dataset
 from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.law import ControlLaw
 from pynmr.core.lti import Array
 from pynmr.core.settings import Settings
 from pynmr.core.verdict import Choice
@@ -66,11 +67,16 @@ def of_design(design: Design, scaling: Scaling, dt: float, settings: Settings) -
     q, r = listed(design.q, scaling.measurement), listed(design.r, scaling.command)
     yield Choice("weights", f"Q {q}, R {r}", reason)
 
-    sections = design.law.filter.sections
+    reason = _POLE_REASONS[design.pole_origin]
+    poles = np.count_nonzero(design.law.filter.sections)
+    if design.pole_origin in ("given", "prediction") and poles > (settings.plant_order or 99):
+        reason += "; the others serve the integral action or the delay"
+    yield Choice("filter poles", listed_poles(design.law, dt), reason)
+
+
+def listed_poles(law: ControlLaw, dt: float) -> str:
+    sections = law.filter.sections
     poles = [np.log(pole) / dt for pole in sections if pole]
     words = [f"{p.real:.4g}±{p.imag:.4g}j" if p.imag else f"{p.real:.4g}" for p in poles]
     taps = f", and {sections.count(0)} at z = 0 for the delay" if 0 in sections else ""
-    reason = _POLE_REASONS[design.pole_origin]
-    if design.pole_origin in ("given", "prediction") and len(poles) > (settings.plant_order or 99):
-        reason += "; the others serve the integral action or the delay"
-    yield Choice("filter poles", f"{', '.join(words)} rad/s{taps}", reason)
+    return f"{', '.join(words)} rad/s{taps}"

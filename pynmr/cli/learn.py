@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from pynmr.api import learn_selection
+from pynmr.cli.design_options import Remembering, attitude_gain, max_sensitivity, typed_command
 from pynmr.cli.log_options import log_options
 from pynmr.cli.terminal import print_json, print_learning, progress_line, say
 from pynmr.controller.storage import CONTROLLER_FILE
@@ -19,15 +20,6 @@ from pynmr.core.verdict import Assessment, Refusal
 from pynmr.logs.selection import Selection
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
-_TYPED = "pynmr.typed"
-
-
-class _Remembering(click.Command):
-    """Keeps its arguments as they were typed, for the report to show."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta[_TYPED] = ["pynmr", "learn", *args]
-        return super().parse_args(ctx, args)
 
 
 def _numbers(kind: type, example: str) -> Callable[[Any, Any, str | None], list[Any] | None]:
@@ -40,7 +32,7 @@ def _numbers(kind: type, example: str) -> Callable[[Any, Any, str | None], list[
     return parse
 
 
-@click.command("learn", cls=_Remembering)
+@click.command("learn", cls=Remembering)
 @click.option("-o", "--output", required=True, type=_FILE, help="The controller file to write.")
 @log_options
 @click.option(
@@ -49,14 +41,8 @@ def _numbers(kind: type, example: str) -> Callable[[Any, Any, str | None], list[
     metavar="HZ",
     help="The loop's crossover.  [default: what rejects disturbances best]",
 )
-@click.option(
-    "--max-sensitivity",
-    type=float,
-    default=2.0,
-    show_default=True,
-    metavar="MS",
-    help="The largest peak sensitivity, over the uncertainty. inf lifts the requirement.",
-)
+@max_sensitivity
+@attitude_gain
 @click.option(
     "--no-integral", "integral", flag_value=False, default=True, help="No integral action."
 )
@@ -129,8 +115,7 @@ def _conclude(
 
         with progress_line() as progress:
             progress("Drawing the report")
-            typed = click.get_current_context().meta[_TYPED]
-            write_report(assessment, report, command=typed, controller_file=output)
+            write_report(assessment, report, command=typed_command(), controller_file=output)
     if as_json:
         print_json(assessment, output, report)
     elif report:

@@ -15,34 +15,18 @@ from pynmr.logs.selection import COMMAND_BETWEEN, DECIMAL_MARKS, STACKS, TIME_UN
 
 _names = functools.partial(click.option, multiple=True, metavar="NAME")
 _pairs = functools.partial(click.option, multiple=True, nargs=2, type=float)
-_OPTIONS = (
-    click.argument(
-        "logs", nargs=-1, required=True, metavar="LOG...", type=click.Path(path_type=Path)
-    ),
-    _names("-u", "--command", help="A command: its name, or its column from 1. Repeatable."),
-    _names("-y", "--measurement", help="A measurement. Repeatable."),
-    _names("--setpoint", help="The setpoint that the logged loop followed, one per measurement."),
-    _names(
-        "--excitation",
-        help="A known signal that was added to the command, one per command. In an open loop, "
-        "the command itself.",
-    ),
-    click.option(
-        "--schedule",
-        metavar="NAME",
-        help="A signal that the plant's gain follows, such as airspeed.  "
-        "[default: a multirotor's throttle]",
-    ),
-    click.option(
-        "--axis",
-        type=click.Choice(AXES),
-        help="In a flight log, take this rate loop's signals, units and range.",
-    ),
-    click.option(
-        "--stack",
-        type=click.Choice(STACKS),
-        help="With --axis: the table follows this flight stack's signs, units and range.",
-    ),
+
+
+def _one_axis(_context: Any, _option: Any, axes: tuple[str, ...]) -> str | None:
+    if len(set(axes)) > 1:
+        raise click.BadParameter("give one axis. `pynmr tune` learns all three.")
+    return axes[0] if axes else None
+
+
+_LOGS = click.argument(
+    "logs", nargs=-1, required=True, metavar="LOG...", type=click.Path(path_type=Path)
+)
+_FLIGHT_OPTIONS = (
     _pairs(
         "--window",
         "windows",
@@ -68,6 +52,35 @@ _OPTIONS = (
         metavar="HZ",
         help="The firmware loop's rate.  [default: a flight log's setting, or the rows' rate]",
     ),
+)
+_OPTIONS = (
+    _names("-u", "--command", help="A command: its name, or its column from 1. Repeatable."),
+    _names("-y", "--measurement", help="A measurement. Repeatable."),
+    _names("--setpoint", help="The setpoint that the logged loop followed, one per measurement."),
+    _names(
+        "--excitation",
+        help="A known signal that was added to the command, one per command. In an open loop, "
+        "the command itself.",
+    ),
+    click.option(
+        "--schedule",
+        metavar="NAME",
+        help="A signal that the plant's gain follows, such as airspeed.  "
+        "[default: a multirotor's throttle]",
+    ),
+    click.option(
+        "--axis",
+        type=click.Choice(AXES),
+        multiple=True,
+        callback=_one_axis,
+        help="In a flight log, take this rate loop's signals, units and range.",
+    ),
+    click.option(
+        "--stack",
+        type=click.Choice(STACKS),
+        help="With --axis: the table follows this flight stack's signs, units and range.",
+    ),
+    *_FLIGHT_OPTIONS,
     _pairs(
         "--limit",
         "limits",
@@ -91,17 +104,22 @@ _OPTIONS = (
 )
 
 
-def log_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Add LOG... and the log flags to a command, which receives `logs` and `selection`."""
+def _selecting(options: tuple[Any, ...], function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add LOG... and these flags to a command, which receives `logs` and `selection`."""
 
     @functools.wraps(function)
     def with_selection(*args: Any, **values: Any) -> Any:
-        chosen = {field.name: values.pop(field.name) for field in fields(Selection)}
-        return function(*args, selection=Selection(**chosen), **values)
+        names = values.keys() & {field.name for field in fields(Selection)}
+        selection = Selection(**{name: values.pop(name) for name in names})
+        return function(*args, selection=selection, **values)
 
-    for option in reversed(_OPTIONS):
+    for option in reversed((_LOGS, *options)):
         with_selection = option(with_selection)
     return with_selection
+
+
+log_options = functools.partial(_selecting, _OPTIONS)
+flight_options = functools.partial(_selecting, _FLIGHT_OPTIONS)
 
 
 def flags(selection: Selection) -> list[str]:

@@ -8,7 +8,7 @@ import click
 from pynmr.core.errors import PynmrError
 from pynmr.core.verdict import Refusal
 
-_SUBCOMMANDS = ("inspect", "learn", "generate", "verify", "install", "rehearse", "demo")
+_SUBCOMMANDS = ("tune", "inspect", "learn", "generate", "verify", "install", "rehearse", "demo")
 
 
 class _Commands(click.Group):
@@ -30,6 +30,10 @@ class _Commands(click.Group):
             ctx.exit(3)
         except PynmrError as error:
             click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except MemoryError:
+            remedy = "Close other programs, or give a shorter log or fewer logs."
+            click.echo(f"Error: There is not enough memory. {remedy}", err=True)
             ctx.exit(2)
 
 

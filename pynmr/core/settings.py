@@ -52,6 +52,25 @@ class Settings:
     def weighted(self) -> bool:
         return self.q is not None or self.r is not None or self.method == "paper"
 
+    @property
+    def fixes_law(self) -> bool:
+        """Whether the controller's form is given, beyond its weights."""
+        return bool(self.poles) or not self.integral or self.method == "paper"
+
+    @property
+    def fixes_model(self) -> bool:
+        return self.fixes_law or self.order is not None or self.delay is not None
+
+    def in_attitude_loop(self, dataset: Dataset) -> bool:
+        """Whether this is one rate loop, which an attitude loop may close around."""
+        single = len(dataset.commands) == len(dataset.measurements) == 1
+        if self.attitude_gain is not None and not single:
+            raise InputError(
+                "--attitude-gain is for one rate loop. Give one command and one measurement."
+            )
+        flown = dataset.multirotor and dataset.stack is not None
+        return single and (flown or self.attitude_gain is not None)
+
     def weights(self, dataset: Dataset) -> tuple[Array, Array]:
         """Q and R in the log's units. One that is not given is the identity."""
         q = _weight(self.q, "Q", len(dataset.measurements), "measurement")

@@ -2,63 +2,96 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from pynmr.assessment import findings
+from pynmr.assessment import findings, rate_loop
 from pynmr.assessment.check import Ledger
 from pynmr.controller.controller import Controller
-from pynmr.controller.realisation import realise
+from pynmr.controller.realisation import hold_leak, realise
 from pynmr.core.dataset import Dataset
 from pynmr.core.errors import InadequateData
 from pynmr.core.law import ControlLaw
+from pynmr.core.schedule import Schedule
 from pynmr.core.settings import Settings
 from pynmr.core.threads import single_threaded
-from pynmr.core.verdict import refusal
-from pynmr.pipeline.identify import Identified, Progress, identify, measure
+from pynmr.core.verdict import Refusal, refusal
+from pynmr.pipeline.axis_design import AxisDesign, design_axis
+from pynmr.pipeline.axis_plant import AxisPlant, identify_axis
+from pynmr.pipeline.identify import Progress, identify, measure
+from pynmr.pipeline.plant import LearnedPlant
 from pynmr.pipeline.synthesise import synthesise
 from pynmr.signals import screening
+from pynmr.stock.next_flight import with_pilots_remedy
 
 
 def learn_dataset(
     dataset: Dataset, settings: Settings | None = None, progress: Progress | None = None
 ) -> Controller:
     """Raises Refusal if the data cannot support a safe controller."""
-    settings = settings or Settings()
+    settings, progress = settings or Settings(), progress or (lambda _: None)
+    if settings.in_attitude_loop(dataset):
+        return learn_axis(dataset, settings, progress)[0]
+    with _learning(dataset, settings, progress) as ledger:
+        identified = identify(measure(dataset, ledger), settings, ledger, progress)
+        law = synthesise(identified, settings, ledger, progress)
+        ledger.check(rate_loop.alone(dataset))
+        return _controller(law, LearnedPlant.of(identified), settings, ledger)
+
+
+def learn_axis(
+    dataset: Dataset, settings: Settings, progress: Progress
+) -> tuple[Controller, AxisPlant, AxisDesign]:
+    """A multirotor's rate controller, with what it was made from."""
+    with _learning(dataset, settings, progress) as ledger:
+        plant = identify_axis(dataset, settings, ledger, progress)
+        design = design_axis(plant, settings, ledger, progress)
+        gain = design.cascade.attitude_gain
+        controller = _controller(design.law, plant.learned, settings, ledger, plant.schedule, gain)
+        return controller, plant, design
+
+
+@contextmanager
+def _learning(dataset: Dataset, settings: Settings, progress: Progress) -> Iterator[Ledger]:
+    """Keeps the findings, and turns a stage's inadequate data into a Refusal that has them."""
     settings.check(dataset)
     ledger = Ledger(dataset)
+    progress("Measuring the frequency response")
     try:
         # Overflow in a hopeless candidate is expected, and every result is checked.
         with single_threaded(), np.errstate(all="ignore"):
-            return _stages(dataset, settings, ledger, progress or (lambda _: None))
+            yield ledger
+        return
+    except Refusal as refused:
+        assessment = refused.assessment
     except InadequateData as problem:
-        raise refusal(problem, ledger.assessment) from None
+        assessment = refusal(problem, ledger.assessment).assessment
     except np.linalg.LinAlgError as error:
         reason = f"The fit broke down numerically ({error})."
         broken = InadequateData("fit", reason, f"Try a low --order. {screening.EXCITE}")
-        raise refusal(broken, ledger.assessment) from error
-
-
-def _stages(dataset: Dataset, settings: Settings, ledger: Ledger, progress: Progress) -> Controller:
-    progress("Measuring the frequency response")
-    identified = identify(measure(dataset, ledger), settings, ledger, progress)
-    law = synthesise(identified, settings, ledger, progress)
-    return _controller(law, identified, settings, ledger)
+        assessment = refusal(broken, ledger.assessment).assessment
+    raise Refusal(with_pilots_remedy(assessment))
 
 
 def _controller(
-    law: ControlLaw, identified: Identified, settings: Settings, ledger: Ledger
+    law: ControlLaw,
+    plant: LearnedPlant,
+    settings: Settings,
+    ledger: Ledger,
+    schedule: Schedule | None = None,
+    attitude_gain: float | None = None,
 ) -> Controller:
-    dataset, scaling = identified.measured.dataset, identified.measured.scaling
-    plants = identified.plants_in_units
+    dataset = plant.dataset
     controller = Controller(
         law=law,
-        model=plants[0],
-        trim=identified.trim,
-        level=identified.level,
-        command_scale=scaling.command,
-        measurement_scale=scaling.measurement,
+        model=plant.plants[0],
+        trim=plant.trim,
+        level=plant.level,
+        command_scale=plant.scaling.command,
+        measurement_scale=plant.scaling.measurement,
         commands=dataset.commands,
         measurements=dataset.measurements,
         limits=dataset.limits,
@@ -66,7 +99,10 @@ def _controller(
         stack=dataset.stack,
         method=settings.method,
         sources=dataset.sources,
+        schedule=schedule,
+        attitude_gain=attitude_gain,
     )
+    controller = replace(controller, leak=hold_leak(controller))
     rounded = realise(controller, "float32").feedback(controller.dt)
-    ledger.check(findings.rounding(rounded, plants, law))
+    ledger.check(findings.rounding(rounded, plant.plants, law))
     return replace(controller, assessment=ledger.assessment)

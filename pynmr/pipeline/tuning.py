@@ -10,6 +10,7 @@ from typing import Literal
 from pynmr.controller.controller import Controller
 from pynmr.core.verdict import Assessment
 from pynmr.multirotor.performance import Performance
+from pynmr.verification.result import Verification
 
 Recommendation = Literal["learned", "stock", "keep", "fly again"]
 
@@ -43,6 +44,8 @@ class Tuning:
     restore_file: Path | None = None  # the flown values of those
     report: Path | None = None
     files: tuple[Path, ...] = ()  # all that was written
+    verifications: tuple[Verification, ...] = ()  # of each controller's C
+    unverified: str = ""  # why there are none, if C was written
 
     @property
     def controllers(self) -> dict[str, Controller]:

@@ -1,0 +1,71 @@
+"""The PID that flew the log: evidence about the plant, and the standard to beat."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pynmr.core.dataset import Dataset
+from pynmr.multirotor.cascade import Candidate, Cascade
+from pynmr.multirotor.performance import Performance
+from pynmr.multirotor.requirements import Requirements, log_cost
+from pynmr.multirotor.stock_gains import candidate_of_pid
+from pynmr.stock.flown import flown_pid
+from pynmr.stock.pid import StockPid
+from pynmr.stock.replay import replay
+
+# The motors stood the flown noise. Their heat goes with its square, so this is about the most.
+_MORE_NOISE = 1.7
+# Yaw usually flies without D, and so far more quietly than its motors allow.
+_YAW_SHARE_OF_ROLL = 0.5
+_NOISE_WITHOUT_BASELINE = 0.07  # of the command's spread in the log
+_BETTER_TRACKING = 0.95
+_MORE_SETPOINT_GAIN = 1.2
+_CLEARLY_BETTER = 0.95  # a smaller change in the cost is within the model's error
+_RINGING = 3.0  # a peak sensitivity at which a loop rings, however small its errors
+
+
+def pid_that_flew(dataset: Dataset) -> StockPid | None:
+    """The PID that the log states, if its law gives the logged commands."""
+    pid = flown_pid(dataset)
+    return pid if pid and replay(pid, dataset).reproduced else None
+
+
+def requirements_for(
+    dataset: Dataset, cascade: Cascade, flown: Candidate | None, command_noise: float
+) -> Requirements:
+    """Limits that the flown tune sets, or else the log. `command_noise` is the logged RMS.
+
+    Motors that a stated PID would drive are a standard even if another controller flew.
+    """
+    noises = [
+        share * cascade.motor_noise(candidate_of_pid(pid, cascade).feedback[0])
+        for axis, share in ((dataset.axis, 1), ("roll", _YAW_SHARE_OF_ROLL))
+        if (pid := flown_pid(replace(dataset, axis=axis)))
+    ]
+    spread = float(np.concatenate([segment.u for segment in dataset.segments]).std())
+    logged = max(_MORE_NOISE * command_noise, _NOISE_WITHOUT_BASELINE * spread)
+    budget = _MORE_NOISE * max(noises, default=0) or logged
+    limits = Requirements(motor_noise=budget, setpoint_gain=budget)
+    if flown is None:
+        return limits
+    return replace(
+        limits,
+        setpoint_gain=max(budget, _MORE_SETPOINT_GAIN * cascade.noise_gain(flown.setpoint[0])),
+        tracking_error=_BETTER_TRACKING * cascade.tracking_error(flown),
+        overshoot=max(limits.overshoot, cascade.overshoot(cascade.tracking(flown))),
+        attitude_overshoot=max(
+            limits.attitude_overshoot, cascade.overshoot(cascade.attitude_tracking(flown))
+        ),
+    )
+
+
+def improves(new: Performance, old: Performance) -> bool:
+    """Whether a pilot should change: to a safe loop that is clearly better, or stops a ringing."""
+    gain = log_cost(new.gust_error, new.tracking_error) - log_cost(
+        old.gust_error, old.tracking_error
+    )
+    rings = old.nominal.peak_sensitivity > max(_RINGING, new.worst.peak_sensitivity)
+    return new.safe and (gain < math.log(_CLEARLY_BETTER) or rings)

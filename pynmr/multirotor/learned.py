@@ -1,0 +1,166 @@
+"""The learned rate controller: LQG by value iteration, tuned in the cascade, and scheduled."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from pynmr.core.dataset import THROTTLE, Channel
+from pynmr.core.errors import InadequateData
+from pynmr.core.law import ControlLaw
+from pynmr.core.lti import Array, ComplexArray
+from pynmr.core.schedule import Schedule
+from pynmr.core.value_iteration import Convergence
+from pynmr.design.lqr import LqgSynthesis
+from pynmr.design.observer import DisturbanceModel, noise_observer
+from pynmr.design.targets import Targets
+from pynmr.multirotor.cascade import Candidate, Cascade
+from pynmr.multirotor.plants import PlantSet
+from pynmr.multirotor.requirements import Requirements, Tuned, tune
+
+_WEIGHT = 2  # its place among the parameters of `_Family`
+_DELAY_STATES = 3  # a sample and a second-order Padé all-pass, which is exact enough to 1 / delay
+
+
+@dataclass(frozen=True, eq=False)
+class RateLaw:
+    """In the log's units. Value iteration minimised Σ y² + `weight` u²."""
+
+    law: ControlLaw
+    convergence: Convergence
+    weight: float
+
+
+def usual_gains(plants: PlantSet) -> Array:
+    """The gain over the hover's where the margin is decided, indexed [set, throttle]."""
+    return plants.relative_gains(2 * _natural_hz(plants))
+
+
+def throttle_schedule(plants: PlantSet, lag: float) -> Schedule:
+    """The line through the plant's gain at the extremes of throttle."""
+    hover, low, high = plants.throttles
+    gains = usual_gains(plants)[0]
+    slope = (gains[2] - gains[1]) / (high - low)
+    return Schedule(Channel(THROTTLE), float(hover), float(low), float(high), float(slope), lag=lag)
+
+
+def design_rate_law(
+    cascade: Cascade, requirements: Requirements, schedule: Schedule | None, weight: float | None
+) -> Tuned[RateLaw] | None:
+    """Search the LQG controller's noise levels, its reference model and any `weight` not given."""
+    family = _Family(cascade, schedule)
+    if weight is None:
+        return tune(family.build, family.starts(), cascade, requirements)
+    fixed = math.log(weight * family.unit**2)
+    starts = [np.delete(start, _WEIGHT) for start in family.starts()]
+    return tune(lambda x: family.build(np.insert(x, _WEIGHT, fixed)), starts, cascade, requirements)
+
+
+def candidate_of(law: ControlLaw, plants: PlantSet, schedule: Schedule | None) -> Candidate:
+    states = law.filter.response(plants.hz, plants.dt)
+    denominator, numerator = (part[:, 0, 0] for part in law.fraction(plants.hz, plants.dt))
+    setpoint = law.setpoint_gain[0, 0] + law.shaping_gain[0] @ states
+    return _candidate(denominator, numerator, setpoint, _gains(plants, schedule))
+
+
+def _gains(plants: PlantSet, schedule: Schedule | None) -> Array:
+    return (schedule.gain(plants.throttles) if schedule else np.ones(3))[:, None]
+
+
+def _candidate(
+    denominator: ComplexArray, numerator: ComplexArray, setpoint: ComplexArray, gains: Array
+) -> Candidate:
+    """From D u = N_r r − N_y y, and the plant's gain as the schedule has it at each throttle."""
+    path = setpoint / denominator / gains
+    return Candidate(numerator / denominator / gains, path, path, denominator)
+
+
+def _natural_hz(plants: PlantSet) -> float:
+    """About the highest crossover that the delay allows."""
+    return min(0.08 / (plants.delay + plants.dt), 15.0)
+
+
+class _Family:
+    """The controllers of five parameters, each a logarithm.
+
+    They are the noise at the plant's input, the drift of its load, the weight on the command, and
+    the reference model's frequency and damping.
+    """
+
+    def __init__(self, cascade: Cascade, schedule: Schedule | None) -> None:
+        self.plants = plants = cascade.plants
+        self.gains, self.s = _gains(plants, schedule), 2j * np.pi * plants.hz
+        self.natural_hz = _natural_hz(plants)
+        # In units of the command that moves the rate by 1 at that frequency.
+        self.unit = 1 / abs(plants.reduced.response(np.array([self.natural_hz])).item())
+        reduced = plants.reduced
+        self.plant = plant = replace(reduced, b=reduced.b * self.unit, d=reduced.d * self.unit)
+        self.load = DisturbanceModel(np.ones((1, 1)), np.zeros((1, 1)))
+        balance = np.block([[plant.a - np.eye(plant.order), plant.b], [plant.c, plant.d]])
+        at_rest = np.linalg.solve(balance, np.eye(plant.order + 1)[:, -1:])
+        targets = Targets(at_rest[:-1], at_rest[-1:], self.load, (0,), True)
+        self.synthesis = LqgSynthesis(plant, targets, _DELAY_STATES)
+        self.pure_lag = np.abs(plants.gyro_filter) * np.exp(
+            -self.s * (plants.delay + plants.dt / 2)
+        )
+        self.feedback = lru_cache(maxsize=8)(self._feedback)
+
+    def starts(self) -> list[Array]:
+        points = []
+        for hz in self.natural_hz * np.array([0.15, 0.3, 0.6, 1.2]):
+            gain = 2 * math.log(abs(self.plant.response(np.array([hz])).item()))
+            for lead in (0, 1.5):
+                drift = 2 * math.log(2 * np.pi * hz / 3 * self.plant.dt) - gain
+                points.append(np.array([2 * lead - gain, drift, gain - 2, math.log(2 * hz), 0]))
+        return points
+
+    def build(self, point: Array) -> tuple[RateLaw, Candidate] | None:
+        if not (made := self.feedback(*point[:3])):
+            return None
+        found, states, denominator, numerator = made
+        gains = self._follow(np.exp(point[3:]), states, denominator, numerator)
+        law = replace(found.law, setpoint_gain=gains[None, :1], shaping_gain=gains[None, 1:])
+        setpoint = gains[0] + gains[1:] @ states[:, 1:]
+        return replace(found, law=law), _candidate(
+            denominator[1:], numerator[1:], setpoint, self.gains
+        )
+
+    def _feedback(
+        self, noise: float, drift: float, weight: float
+    ) -> tuple[RateLaw, ComplexArray, ComplexArray, ComplexArray] | None:
+        """The law, and its filter's states, D and N_y at rest and then on the grid."""
+        try:
+            observer = noise_observer(
+                self.plant, self.load, np.ones(1), math.exp(noise), math.exp(drift)
+            )
+            law, convergence = self.synthesis.law(np.eye(1), np.exp([[weight]]), observer)
+        except (InadequateData, np.linalg.LinAlgError):
+            return None
+        law = law.rescaled(np.array([self.unit]), np.ones(1))
+        states = law.filter.response(np.r_[0, self.plants.hz], self.plants.dt)
+        from_y, from_u = law.gain.reshape(2, -1) @ states
+        found = RateLaw(law, convergence, math.exp(weight) / self.unit**2)
+        return found, states, 1 + from_u, law.measurement_gain.item() + from_y
+
+    def _follow(
+        self, model: Array, states: ComplexArray, denominator: ComplexArray, numerator: ComplexArray
+    ) -> Array:
+        """K_r and K_w, so that the rate follows a second-order model after the plant's own delay.
+
+        That is reference-model feed-forward (Åström and Murray, "Feedback Systems", 2008), fitted
+        by least squares on the filter's states. The gain at rest stays exactly 1.
+        """
+        hz, damping = model
+        ratio, plant = self.s / (2 * np.pi * hz), self.plants.responses[0, 0]
+        wanted = self.pure_lag / (1 + 2 * damping * ratio + ratio**2)
+        through = plant / (denominator[1:] + numerator[1:] * plant)
+        at_rest, static = states[:, 0].real, numerator[0].real
+        weight = np.sqrt(np.gradient(self.plants.hz) / (self.plants.hz + self.natural_hz / 10))
+        rows = (states[:, 1:] - at_rest[:, None]) * through * weight
+        gram = (rows @ rows.conj().T).real
+        right = (rows.conj() @ ((wanted - static * through) * weight)).real
+        shaping = np.linalg.solve(gram + 1e-9 * np.diag(gram.diagonal()), right)
+        return np.r_[static - shaping @ at_rest, shaping]
