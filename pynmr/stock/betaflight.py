@@ -27,11 +27,11 @@ _THROTTLES = np.linspace(0, 1, 101)  # the firmware moves its filters in a hundr
 _DEFAULT_EXPO = 5  # of a dynamic filter's curve, which logs before 4.5 do not state
 
 
-def version(parameters: Parameters) -> tuple[int, int]:
+def version(parameters: Parameters) -> tuple[int, ...]:
     """(0, 0) for another firmware that writes the same format."""
     revision = str(parameters.values.get("Firmware revision", ""))
-    found = re.match(r"Betaflight (\d{1,4})\.(\d{1,2})", revision)
-    return (int(found[1]), int(found[2])) if found else (0, 0)
+    found = re.match(r"Betaflight (\d{1,4})\.(\d{1,2})\.?(\d{0,2})", revision)
+    return tuple(int(part or 0) for part in found.groups()) if found else (0, 0)
 
 
 def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
@@ -41,7 +41,8 @@ def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
         return None
     if yaw and parameters.number("use_integrated_yaw"):  # the mixer then gets the sum's integral
         return None
-    gain_range = (0.0, 250.0 if release >= (4, 3) else 200.0)
+    most, most_f = (250.0, 1000.0) if release >= (4, 3) else (200.0, 2000.0)
+    gain_range = (0.0, most)
     breakpoint_ = (parameters.number("tpa_breakpoint", default=1000) - 1000) / 1000
     tpa = min(max(breakpoint_, 0), 0.99), parameters.number("tpa_rate", "dynThrPID") / 100
     tpa_on_p = release < (4, 0) or parameters.get("tpa_mode") == _TPA_ON_P_AND_D
@@ -58,13 +59,13 @@ def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
     ]
     if not yaw or release >= (3, 5):
         weight = parameters.number("dtermSetpointWeight", "dterm_setpoint_weight")
-        weight /= 127 if (3, 2) <= release < (3, 4) else 100
+        weight /= 127 if (3, 1, 6) <= release < (3, 4) else 100
         filters = (*_d_filters(parameters), Derivative())
         terms.append(
             Term("D", f"d_{axis}", resting, gain_range, _D_SCALE, filters, weight, attenuation=tpa)
         )
     if (f := parameters.get("ff_weight", "feedforward_weight", item=index)) is not None:
-        term = Term("DFF", f"f_{axis}", f, (0.0, 1000.0), _F_SCALE, (Derivative(),), feedback=False)
+        term = Term("DFF", f"f_{axis}", f, (0.0, most_f), _F_SCALE, (Derivative(),), feedback=False)
         terms.append(replace(term, intermittent=True))  # angle mode leaves it out
     if (sliders := parameters.get("simplified_pids_mode")) in _SLIDER_MODES:
         # The configurator's sliders would compute the gains afresh.

@@ -17,16 +17,19 @@ from pynmr.stock.pid import StockPid
 _BAND_HZ = 1.5, 30.0
 _HIGHEST_SHARE = 0.25  # of the log's rate: a slow log's aliases and jitter lie mostly above
 _EDGE_S = 0.3  # left out at each end of a segment, where the filters' past is unknown
-_FRAME_S, _ORDINARY_SHARE = 0.5, 0.9
+_FRAME_S = 0.5
 _THROTTLES = np.linspace(0, 1, 4)
-# Real logs of the stated PID reach 0.6 to 0.9, as boosts and limits are not in the law.
+# Real logs of the stated PID reach 0.7 to 0.9, as they are rounded and the law has no boosts.
 _LEAST_SHARE = 0.5
 _LARGEST_GAIN_ERROR = 1.3  # as a factor; Betaflight's D alone rises by as much with motion
 
 
 @dataclass(frozen=True)
 class Replay:
-    """The logged command u against û = K_r r − K_y y. Both figures are 1 for a perfect match."""
+    """The logged command u against û = K_r r − K_y y. Both figures are 1 for a perfect match.
+
+    Each is the median over the livelier half of the log's frames.
+    """
 
     share: float  # 1 − rms(u − û) / rms(u)
     gain: float  # the multiple of û that is nearest to u
@@ -57,16 +60,16 @@ def replay(pid: StockPid, dataset: Dataset) -> Replay:
     shares = product(*((0, 1) if term.intermittent else (1,) for term in pid.terms))
     candidates = np.tensordot(list(shares), terms, axes=1)
     best = ((u - sweep - candidates) ** 2).sum(axis=2).argmin(axis=0)
-    frames = np.array([u, sweep, candidates[best, np.arange(count)]])
-    if not (frames[0].any() and frames[2].any()):
+    replayed = candidates[best, np.arange(count)]
+    # Quiet frames are mostly rounding. The median passes over flips, which the law is not for.
+    power, law_power = (u**2).sum(axis=1), (replayed**2).sum(axis=1)
+    lively = np.flatnonzero(power * law_power)
+    lively = lively[np.argsort(power[lively])[len(lively) // 2 :]]
+    if not len(lively):
         return Replay(0.0, 0.0)
-    # The law is for small signals, so a flip counts for no more than ordinary lively flight.
-    sizes = np.sqrt((frames**2).sum(axis=(0, 2)))
-    usual = np.quantile(sizes[sizes > 0], _ORDINARY_SHARE)
-    logged, added, replayed = (frames / np.maximum(sizes, usual)[:, None]).reshape(3, -1)
-    missed = np.linalg.norm(logged - added - replayed) / np.linalg.norm(logged)
-    gain = (logged - added) @ replayed / (replayed @ replayed)
-    return Replay(max(0.0, float(1 - missed)), float(gain))
+    missed = np.sqrt(((u - sweep - replayed) ** 2).sum(axis=1)[lively] / power[lively])
+    gains = ((u - sweep) * replayed).sum(axis=1)[lively] / law_power[lively]
+    return Replay(max(0.0, float(1 - np.median(missed))), float(np.median(gains)))
 
 
 def _commands(pid: StockPid, segment: Segment, setpoint: Array, dt: float, hover: float) -> Array:

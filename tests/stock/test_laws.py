@@ -62,6 +62,10 @@ def test_betaflights_versions_differ_in_d_and_in_yaws_integrator():
     assert new == pytest.approx(2.5 * old)
     assert law("3.5.7").basis(HZ, 1)[0][0] == pytest.approx(0.35 * 0.032029)
     assert "D" not in law("3.1.7", "yaw").roles
+    versions = "3.1.5", "3.1.6", "3.3.3", "3.4.0"
+    weights = [law(each, dtermSetpointWeight=127).terms[2].setpoint_weight for each in versions]
+    assert weights == [1.27, 1, 1, 1.27]
+    assert [law(each).bounds["f_roll"][1] for each in ("4.2.11", "4.3.0")] == [2000, 1000]
 
 
 def test_old_arducopters_one_filter_smooths_rolls_derivative():
@@ -121,7 +125,7 @@ def test_nothing_is_reproduced_without_a_setpoint_or_enough_samples():
 
 @pytest.mark.parametrize(
     ("name", "share"),
-    [("px4_quad.ulg", 0.6), ("sitl_stick.bin", 0.88), ("betaflight_4_2.bbl", 0.55)],
+    [("px4_quad.ulg", 0.65), ("sitl_stick.bin", 0.93), ("betaflight_4_2.bbl", 0.65)],
 )
 def test_each_law_reproduces_a_log_of_its_firmware(real_logs, name, share):
     for dataset in load_axes([real_logs / name], Selection()).values():
