@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,8 +53,10 @@ def of_learning(assessment: Assessment, saved: Path | None = None) -> Summary:
     if dataset and dataset.multirotor and dataset.stack in FIRMWARES:
         words += ["--firmware", dataset.stack]
     step = Step("Generate its C, and try it where a mistake does no harm.", command_line(words))
-    reason = "On the plant that this log shows, it is stable with the margin that was asked for."
     if not warnings:
+        stable = "On the plant that this log shows, it is stable with the margin asked for."
+        responses = (each.text for each in assessment.findings if each.topic == "response")
+        reason = " ".join((stable, *responses))
         return Summary("learned", "ok", "Accepted: the controller is ready to try", reason, (step,))
     headline = f"Accepted, with {'warnings' if warnings[1:] else 'a warning'} to read first"
     reason = " ".join(each.text for each in warnings)
@@ -111,7 +114,8 @@ def _reasons(
 
 def _promise(axes: list[AxisTuning], which: str) -> str:
     pairs = [(each.flown, getattr(each, which)) for each in axes if each.flown]
-    shares = sorted(round(100 * new.gust_error / flown.gust_error) for flown, new in pairs)
+    ratios = (new.gust_error / flown.gust_error for flown, new in pairs)
+    shares = sorted(round(100 * ratio) for ratio in ratios if 0 < ratio < math.inf)
     if not shares:
         return "meet the safety limits"
     span = " to ".join(map(str, dict.fromkeys((shares[0], shares[-1]))))

@@ -14,8 +14,9 @@ import pytest
 import pynmr
 from pynmr.core.evidence import Evidence
 from pynmr.core.verdict import Finding
-from pynmr.report import write_report
+from pynmr.report import write_report, write_tuning_report
 from tests.report.learned import COMMAND, flight, several, with_awkward_names
+from tests.report.tuned import axis, tuning
 
 WORDS = ["pynmr", "learn", "my log; rm.csv", "-u", COMMAND.name, "-y", "$HOME's"]
 WIDTHS = (1100, 360)
@@ -28,7 +29,11 @@ onload = () => document.body.textContent = JSON.stringify([...document.querySele
     verdictBottom: page.querySelector("h1").getBoundingClientRect().bottom,
     injected: page.querySelectorAll("script, img, b, i").length,
     command: page.querySelector("#command")?.textContent,
-    plotWidths: [...page.querySelectorAll("svg")].map(svg => svg.getBoundingClientRect().width),
+    axesBottom: page.querySelector("#axes")?.getBoundingClientRect().bottom ?? 0,
+    spilling: [...page.querySelectorAll(".thirds > *")]
+      .filter(cell => cell.scrollWidth > cell.clientWidth + 1).map(cell => cell.textContent),
+    plotWidths: [...page.querySelectorAll("figure > svg")]
+      .map(svg => svg.getBoundingClientRect().width),
     cutOff: [...page.querySelectorAll("svg text")].filter(text => {
       const [a, b] = [text, text.closest("svg")].map(each => each.getBoundingClientRect());
       return a.left < b.left - 2 || a.right > b.right + 2 || a.top < b.top - 2
@@ -103,15 +108,19 @@ def test_names_stay_text(page):
     assert "Measurement: $\\nosuch{$ &  角速度" in texts
 
 
-def test_the_page_holds_up_in_a_browser_at_desktop_and_phone_width(
+def test_the_pages_hold_up_in_a_browser_at_desktop_and_phone_width(
     page, page_of_two_loops, tmp_path
 ):
     browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
     if not browser:
         pytest.skip("Chromium is not on the PATH")
+    roll = axis("roll")
+    roll = replace(roll, assessment=with_awkward_names(roll.assessment))
+    aircraft = tuning(roll, axis("pitch", "stock"), axis("yaw", "keep"))
+    write_tuning_report(aircraft, tmp_path / "tuning.html", command=WORDS)
     frames = [
         f'<iframe width="{width}" height="600" srcdoc="{html.escape(each)}"></iframe>'
-        for each in (page, page_of_two_loops)
+        for each in (page, page_of_two_loops, (tmp_path / "tuning.html").read_text("utf-8"))
         for width in WIDTHS
     ]
     holder = tmp_path / "frames.html"
@@ -128,9 +137,10 @@ def test_the_page_holds_up_in_a_browser_at_desktop_and_phone_width(
         check=True,
     ).stdout
     views = json.loads(html.unescape(re.search("<body>(.*)</body>", dom, re.S)[1]))
-    for view, width in zip(views, 2 * WIDTHS, strict=True):
+    for view, width in zip(views, 3 * WIDTHS, strict=True):
         assert (view["overflow"], view["injected"], view["cutOff"]) == (0, 0, [])
         assert 0 < view["verdictBottom"] < 300
+        assert view["axesBottom"] < 740 and not view["spilling"]  # a small phone's screen
         assert shlex.split(view["command"]) == WORDS
         assert len(view["plotWidths"]) >= 9
         assert all(320 < each < width for each in view["plotWidths"])
