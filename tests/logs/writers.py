@@ -31,8 +31,9 @@ def write_ulog(path, topics, parameters=()):
         prefix = struct.pack("<H", number)
         samples += [(row["timestamp"], message("D", prefix + row.tobytes())) for row in records]
     for name, value in dict(parameters).items():
-        key = f"int32_t {name}".encode()
-        head.append(message("P", bytes([len(key)]) + key + struct.pack("<i", value)))
+        kind, code = ("float", "<f") if isinstance(value, float) else ("int32_t", "<i")
+        key = f"{kind} {name}".encode()
+        head.append(message("P", bytes([len(key)]) + key + struct.pack(code, value)))
     body = [sample for _, sample in sorted(samples, key=lambda pair: pair[0])]
     path.write_bytes(b"".join(head + subscriptions + body))
     return path

@@ -1,0 +1,1 @@
+"""`pynmr.tune` on the log of a nonlinear quadrotor, and its results flown on that quadrotor."""
