@@ -46,6 +46,14 @@ FACTS = {
         commands=("RATE.ROut", "RATE.POut", "RATE.YOut"),
         gyros=("RATE.R", "RATE.P", "RATE.Y"),
     ),
+    "betaflight": Facts(
+        *(500, 500, DEGREES, 1000, "counts"),
+        mixer_signs=(1, 1, 1),
+        motor_torques=np.array([(-1, -1, 1, 1), (1, -1, -1, 1), (1, -1, 1, -1)]) / 4,
+        target_signs=(1, 1, 1),
+        commands=tuple(f"axisP[{index}]" for index in range(3)),
+        gyros=tuple(f"gyroADC[{index}]" for index in range(3)),
+    ),
     "crazyflie": Facts(
         *(1000, 500, DEGREES, 32767, "counts"),
         mixer_signs=(1, -1, -1),
@@ -106,6 +114,13 @@ def build(folder, firmware, guard="AP_CUSTOMCONTROL_ENABLED"):
         install(folder, tree)
         sources = sorted(tree.rglob("*.c*"))
         flags += [f"-D{guard}=1", "-fsingle-precision-constant" if _is_gcc() else "-Wfloat-equal"]
+    elif firmware == "betaflight":
+        tree = checkout(firmware, work / "checkout")
+        install(folder, tree)
+        main, listed = tree / "src/main", (tree / "mk/source.mk").read_text()
+        sources = [main / name for name in re.findall(r"pynmr/\S+", listed)]
+        sources += [path for path in main.glob("*/*.c") if path.parent.name != "pynmr"]
+        flags = [f"-I{main}", *flags, "-O1", "-ffast-math"]
     elif firmware == "px4":
         sources = sorted(folder.glob("*.c*"))
         flags += ["-Wfloat-equal", "-freciprocal-math", "-fno-signed-zeros"]

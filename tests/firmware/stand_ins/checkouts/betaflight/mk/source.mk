@@ -1,0 +1,1 @@
+SRC := $(STARTUP_SRC) $(COMMON_SRC)

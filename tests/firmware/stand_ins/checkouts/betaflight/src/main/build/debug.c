@@ -1,0 +1,5 @@
+#include "build/debug.h"
+
+const char *const debugModeNames[DEBUG_COUNT] = {
+    [DEBUG_NONE] = "NONE",
+};

@@ -1,0 +1,6 @@
+#pragma once
+
+enum {
+    DEBUG_NONE,
+    DEBUG_COUNT
+};

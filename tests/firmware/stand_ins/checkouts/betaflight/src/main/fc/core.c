@@ -1,0 +1,7 @@
+#include "flight/pid.h"
+
+void pidLoop(timeUs_t currentTimeUs)
+{
+    subTaskPidController(currentTimeUs);
+    mix();
+}

@@ -1,0 +1,6 @@
+#pragma once
+
+enum {
+    BOXARM,
+    CHECKBOX_ITEM_COUNT
+};

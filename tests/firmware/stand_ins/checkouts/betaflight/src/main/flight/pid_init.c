@@ -1,0 +1,1 @@
+#include "flight/pid.h"
