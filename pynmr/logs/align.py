@@ -12,11 +12,12 @@ from pynmr.core.lti import Array
 from pynmr.logs import resample, spans
 from pynmr.logs.choose import Chosen
 from pynmr.logs.log import Signal
+from pynmr.logs.resample import NEAR_RATE
+from pynmr.logs.stamps import is_sparse
 from pynmr.logs.track import Track, clean
 
 MIN_SEGMENT = 20  # samples
 SAME_RATE = 0.005  # clocks of the same nominal rate differ by less
-_NEAR_RATE = 1.15  # a signal faster than this, relative to the result, is low-passed
 
 Column = tuple[Track, int]
 
@@ -59,7 +60,7 @@ class Tracks:
                 grid = start + dt * np.arange(int((end - start) / dt + 1e-6) + 1, dtype=float)
             if len(grid) < MIN_SEGMENT:
                 continue
-            u = [_sample(column, grid, dt, lead, hold * _NEAR_RATE > dt) for column in self.u]
+            u = [_sample(column, grid, dt, lead, hold * NEAR_RATE > dt) for column in self.u]
             y = [_sample(column, grid, dt) for column in self.y]
             commands = dict(zip(self.u, u, strict=True))  # an open loop's are its excitation
             setpoint, schedule, excitation = (
@@ -92,7 +93,7 @@ def make_tracks(chosen: Chosen, exact: bool) -> Tracks:
         if signal not in (*u, *y):  # it stands until the next, and splits nothing
             rows = np.arange(len(values), dtype=float)
             values = resample.latest(rows[present], values[present], rows)
-        elif _is_sparse(present):
+        elif is_sparse(present):
             time, values = time[present], values[present]
         for clock, members in groups:
             if np.array_equal(clock, time, equal_nan=True):
@@ -119,11 +120,6 @@ def make_tracks(chosen: Chosen, exact: bool) -> Tracks:
     return Tracks(*(tuple(columns[signal] for signal in role) for role in roles))
 
 
-def _is_sparse(present: np.ndarray) -> bool:
-    """Whether a column is blank because it was logged more slowly than the table's rows."""
-    return np.sum(present[:-1] & ~present[1:]) > 0.3 * np.sum(present)
-
-
 def _sample(column: Column, grid: Array, dt: float, lead: float = 0.0, held: bool = False) -> Array:
     """One signal at the instants of `grid`, which lie within one of its runs."""
     track, index = column
@@ -135,7 +131,7 @@ def _sample(column: Column, grid: Array, dt: float, lead: float = 0.0, held: boo
     margin = (resample.REACH + 2) * dt
     near = slice(*np.searchsorted(time, [grid[0] - margin, grid[-1] + margin]))
     time, values = time[near], values[near]
-    if track.period * _NEAR_RATE < dt:
+    if track.period * NEAR_RATE < dt:
         return resample.low_passed(time, values, track.period, grid + lead, dt)
     if held:
         return resample.held_mean(time, values, grid + lead, dt)

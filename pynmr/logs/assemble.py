@@ -15,6 +15,7 @@ from pynmr.core.threads import single_threaded
 from pynmr.logs import resample, spans
 from pynmr.logs.align import MIN_SEGMENT, SAME_RATE, Tracks, make_tracks
 from pynmr.logs.choose import Chosen, choose
+from pynmr.logs.held import with_held_commands
 from pynmr.logs.log import Log
 from pynmr.logs.names import listing
 from pynmr.logs.pace import Pace, pace
@@ -48,7 +49,7 @@ def assemble(files: Sequence[File], selection: Selection) -> Dataset:
     parts, notes = _parts(files, selection)
     _check_windows(parts, selection)
     _check_alike(parts)
-    paces = [pace(part.log, part.tracks, selection) for part in parts]
+    paces = [pace(part.log, part.tracks, selection, part.chosen.command_period) for part in parts]
     common = _common_pace(paces)
     segments: list[Segment] = []
     overviews = []
@@ -117,6 +118,8 @@ def _parts(files: Sequence[File], selection: Selection) -> tuple[list[_Part], li
         for log in chosen_recordings(logs, selection):
             try:
                 chosen = choose(log, selection)
+                if not log.stack and selection.command_between != "smooth":
+                    chosen = with_held_commands(chosen)
                 exact = log.stack is not None and STACK[log.stack].exact_stamps
                 tracks = make_tracks(chosen, exact)
                 extent = spans.intersection(*(t.time[None, [0, -1]] for t in tracks.essential))

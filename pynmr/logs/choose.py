@@ -33,6 +33,7 @@ class Chosen:
     schedule: Signal | None = None
     excitation: Sequence[Signal] = ()  # one for each command, or none
     loop: RateLoop | None = None  # the flight stack's, if the command is that loop's
+    command_period: float | None = None  # of commands from a slower clock, before they were held
 
 
 def choose(log: Log, selection: Selection) -> Chosen:

@@ -26,7 +26,7 @@ class Pace:
     notes: tuple[str, ...] = ()
 
 
-def pace(log: Log, tracks: Tracks, selection: Selection) -> Pace:
+def pace(log: Log, tracks: Tracks, selection: Selection, command_period: float | None) -> Pace:
     dt = tracks.anchor.period
     logged = min(dt, *(track.period for track, _ in tracks.u))  # the command's own period
     logged = dt if logged > dt * (1 - SAME_RATE) else logged
@@ -45,7 +45,9 @@ def pace(log: Log, tracks: Tracks, selection: Selection) -> Pace:
             origin = stated.origin if stated and loop_dt == flown else "the log's own rate"
             notes.append(f"The loop runs at {1 / loop_dt:.4g} Hz, from {origin}; --rate sets it.")
     else:
-        hold, loop_dt = logged, wanted or logged
+        hold, loop_dt = logged, wanted or command_period or logged
+        if command_period and not wanted:
+            notes.append(f"The loop runs at the command's {1 / loop_dt:.4g} Hz; --rate sets it.")
         if loop_dt * _EVERY_STEP < logged and not selection.command_between:
             notes.append(
                 f"Each command is taken as held for {logged:.4g} s. If the rows are points on a "

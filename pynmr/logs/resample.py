@@ -6,6 +6,7 @@ import numpy as np
 
 from pynmr.core.lti import Array
 
+NEAR_RATE = 1.15  # a signal faster than this, relative to the result, is low-passed
 REACH = 10  # of the low-pass filter to either side, in new periods
 
 

@@ -20,6 +20,11 @@ def typical_step(time: Array) -> float:
     return float(np.median(steps)) if len(steps) else np.nan
 
 
+def is_sparse(present: np.ndarray) -> bool:
+    """Whether a column is blank because it was logged more slowly than the table's rows."""
+    return np.sum(present[:-1] & ~present[1:]) > 0.3 * np.sum(present)
+
+
 def straighten(time: Array) -> tuple[Rows, Array, int]:
     """The rows to keep, their stamps, and how often the clock restarted.
 

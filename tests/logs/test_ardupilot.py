@@ -32,6 +32,8 @@ def test_copter_gives_its_rate_loop_in_degrees(write):
     rows = np.searchsorted(flight.time, segment.start - 1e-6) + np.arange(len(segment.u))
     np.testing.assert_allclose(segment.u[:, 0], flight.u[rows, 1], rtol=1e-6)
     np.testing.assert_allclose(segment.y[:, 0], np.degrees(flight.y[rows, 1]), rtol=1e-6)
+    wanted = np.degrees(flight.setpoint[rows, 1])
+    np.testing.assert_allclose(segment.setpoint[:, 0], wanted, rtol=1e-6)
 
 
 def test_default_logging_names_the_setting_to_change(write):

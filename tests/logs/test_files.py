@@ -59,8 +59,8 @@ def test_a_signal_may_have_a_time_vector_of_its_own(tmp_path):
     fast = 2.9 + 0.001 * np.arange(600)
     np.savez(path := tmp_path / "log.npz", t_u=TIME, u=U, y_time=fast, y=2 * fast)
     (segment,) = load_dataset([path], NAMED).segments
-    np.testing.assert_array_equal(segment.u[:, 0], U)
-    np.testing.assert_allclose(segment.y[:, 0], 2 * TIME)
+    np.testing.assert_array_equal(segment.u[::4, 0], U)
+    np.testing.assert_allclose(segment.y[::4, 0], 2 * TIME)
 
 
 def test_matlab_7_3_is_read_by_an_extra(tmp_path, monkeypatch):

@@ -91,16 +91,59 @@ def test_a_measurement_on_another_clock_is_read_at_the_commands_instants(offset)
 def test_the_faster_signal_is_low_passed_without_delay(faster):
     slow = TIME[::10] + 0.0007
     signals = [(TIME, wave(TIME) + np.sin(2 * np.pi * 47 * TIME)), (slow, wave(slow))]
-    dataset = build(*(signals if faster == "command" else signals[::-1]))
+    dataset = build(*(signals if faster == "command" else signals[::-1]), command_between="smooth")
     (segment,) = dataset.segments
     np.testing.assert_allclose(segment.u[10:-10], segment.y[10:-10], atol=3e-3)
-    assert (dataset.dt, dataset.hold) == (0.02, 0.002 if faster == "command" else 0.02)
+    assert (dataset.dt, dataset.hold) == (0.02, 0)
 
 
-def test_a_column_that_is_mostly_blank_is_a_slower_signal():
-    dataset = build((TIME, np.where(np.arange(3000) % 5, np.nan, U)), (TIME, wave(TIME)))
-    assert dataset.dt == 0.01
-    np.testing.assert_array_equal(dataset.segments[0].u[:, 0], U[::5])
+def test_a_measurement_that_is_mostly_blank_is_a_slower_signal():
+    dataset = build((TIME, wave(TIME)), (TIME, np.where(np.arange(3000) % 5, np.nan, Y)))
+    assert (dataset.dt, dataset.hold) == (0.01, 0.002)
+    np.testing.assert_array_equal(dataset.segments[0].y[:, 0], Y[::5])
+
+
+CHANGES = {
+    "slower": np.arange(0, 3000, 5),
+    "probe": np.flatnonzero(np.r_[True, U[1:] > 0]),
+    "slow probe": 4 * np.flatnonzero(np.r_[True, U[1:750] > 0]),
+    "steps": np.array([0, 200, 1500]),
+}
+
+
+@pytest.mark.parametrize("kind", CHANGES)
+@pytest.mark.parametrize("form", ["blank cells", "own clock", "own rows"])
+def test_a_command_that_is_seldom_logged_gives_the_full_table(kind, form):
+    at, full = CHANGES[kind], np.arange(3000)
+    if form == "blank cells":
+        signals = (TIME, np.where(np.isin(full, at), U, np.nan)), (TIME, Y)
+    elif form == "own clock":
+        signals = (TIME[at].round(6), U[at]), (TIME, Y)
+    else:
+        time = np.insert(TIME, at, TIME[at])
+        signals = (time, np.insert(U * np.nan, at, U[at])), (time, np.insert(Y, at, np.nan))
+    dataset = build(*signals)
+    (segment,) = dataset.segments
+    np.testing.assert_array_equal(segment.u[:, 0], U[at[np.searchsorted(at, full, "right") - 1]])
+    np.testing.assert_array_equal(segment.y[:, 0], Y)
+    own_loop = (kind, form) == ("slower", "own clock")
+    assert (dataset.dt, dataset.hold, dataset.loop_dt) == (
+        0.002,
+        0.002,
+        0.01 if own_loop else 0.002,
+    )
+    assert "u is logged only" in dataset.notes[0]
+
+
+def test_a_command_that_changes_between_two_rows_is_shared_between_them():
+    (segment,) = build((TIME[[0, 100]] + [-1, 0.0005], np.array([1.0, 5])), (TIME, Y)).segments
+    np.testing.assert_allclose(segment.u[98:103, 0], [1, 1, 4, 5, 5])
+
+
+def test_a_slow_command_is_not_held_through_a_dropout():
+    at = np.r_[0:1000:5, 1500:2500:5]
+    dataset = build((TIME[at], U[at]), (TIME, Y))
+    np.testing.assert_allclose(dataset.sources[0].windows, [(10, 12), (13, 15)], atol=0.013)
 
 
 def test_dropouts_and_missing_values_split_and_are_reported():
@@ -109,7 +152,7 @@ def test_dropouts_and_missing_values_split_and_are_reported():
     dataset = build((TIME[kept], U[kept]), (TIME[kept], y[kept]))
     assert rows(dataset) == [(0, 499), (501, 999), (1100, 1999), (2001, 2989)]
     said = " ".join(dataset.notes)
-    assert all(text in said for text in ("Dropped 2 rows", "4 gaps", "12.00 to 12.20", "under 20"))
+    assert all(text in said for text in ("Dropped 2 rows", "4 gaps", "to 12.2", "under 20"))
 
 
 def test_a_gap_in_one_signal_splits_both_but_one_in_the_setpoint_does_not():

@@ -96,10 +96,11 @@ def write_dataflash(path, messages, parameters=(), changes=()):
 
 def copter_messages(flight, rows=slice(None)):
     time = flight.time[rows]
+    targets = np.roll(flight.setpoint, -1, axis=0)  # Copter logs the next step's
     rates = [
         column[rows, axis]
         for axis in range(3)
-        for column in (np.degrees(flight.setpoint), np.degrees(flight.y), flight.u)
+        for column in (np.degrees(targets), np.degrees(flight.y), flight.u)
     ]
     changes = np.flatnonzero(np.diff(flight.flying)) + 1
     events = [(100.5, 10), *((flight.time[k], 28 if flight.flying[k] else 18) for k in changes)]

@@ -14,6 +14,7 @@ from pynmr.logs.stacks.ardupilot_sweep import mixer_sweep
 from pynmr.logs.stacks.motion import IMPACT, Motion, trace
 from pynmr.logs.stacks.stack import Flying, LoopPeriod, RateLoop, Stack, in_unit, once_per_log
 from pynmr.logs.stacks.states import around, vector, when
+from pynmr.logs.stamps import typical_step
 
 _LETTERS = "RPY"
 _ARMED, _DISARMED, _LANDED, _NOT_LANDED = 10, 11, 18, 28  # EV.Id
@@ -62,10 +63,20 @@ def _signals(log: Log, axis: int) -> RateLoop:
     return RateLoop(
         in_unit(log.first(f"RATE.{letter}Out"), ARDUPILOT.command_unit, 1 / 4500 if old else 1),
         in_unit(log.first(f"RATE.{letter}"), ARDUPILOT.rate_unit, 0.01 if old else 1),
-        in_unit(log.first(f"RATE.{letter}Des"), ARDUPILOT.rate_unit, 0.01 if old else 1),
+        in_unit(_target(log, letter), ARDUPILOT.rate_unit, 0.01 if old else 1),
         ARDUPILOT.limit,
         ("Converted this old log from cdeg/s and ±4500 to deg/s and ±1.",) if old else (),
     )
+
+
+def _target(log: Log, letter: str) -> Signal | None:
+    """The mode runs after the rate controller, so a row holds the next step's target."""
+    logged, loop = log.first(f"RATE.{letter}Des"), _loop_period(log)
+    if not (logged and loop):
+        return logged
+    values, share = logged.floats(), loop.seconds / typical_step(logged.time)
+    share = share if share < 0.75 else 1.0  # every step was logged, whatever the stamps' jitter
+    return replace(logged, values=share * np.r_[values[:1], values[:-1]] + (1 - share) * values)
 
 
 @once_per_log
