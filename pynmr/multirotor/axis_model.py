@@ -22,7 +22,8 @@ import numpy as np
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.lti import Array, ComplexArray
 from pynmr.core.sampling import ContinuousPlant, hold_change
-from pynmr.multirotor.flight_response import FlightResponse, Ratio, filter_response
+from pynmr.multirotor.flight_response import FlightResponse, filter_response
+from pynmr.stock.filters import Ratio
 
 LOG_GAIN, DAMPING, LOG_LAG, DELAY, LEAD, SPEED_MOMENT, SLOPE, LEAD_SLOPE = range(8)
 
@@ -89,9 +90,7 @@ class AxisModel:
         ) + ", then the gyro filters" * bool(self.gyro_filters)
 
 
-def _realised(
-    numerator: Sequence[float], denominator: Sequence[float]
-) -> tuple[Array, Array, Array, float]:
+def _realised(numerator: Array, denominator: Array) -> tuple[Array, Array, Array, float]:
     """(a, b, c, d) of a proper ratio, in controllable form with states of like size."""
     order = len(denominator) - 1
     rate = abs(denominator[-1] / denominator[0]) ** (1 / order)
@@ -128,7 +127,7 @@ class _Problem:
         self.measured = bands.response[used]
         information = bands.information[used]
         # (Λ⁻¹ + floor)⁻¹, in a form that holds when throttle never moved and Λ is singular.
-        size = np.abs(flight.in_hover(0 * bands.hz).response[used, 0, 0])
+        size = np.abs(flight.in_hover().response[used, 0, 0])
         floor = (_NONLINEARITY * size[:, None, None] * np.diag([1, 1 / hover])) ** 2
         values, vectors = np.linalg.eigh(
             np.linalg.solve(np.eye(2) + information @ floor, information)
@@ -209,7 +208,7 @@ def fit_axis(
     best, residuals, sign = problem.most_probable((1.0, -1.0))
     priors = len(best)
     freedom = max(problem.observations - priors / 2, 1)
-    scatter = _SHARED_NOISE * np.sqrt(max(np.sum(residuals[:-priors] ** 2) / freedom, 1))
+    scatter = _SHARED_NOISE * math.sqrt(max(float(np.sum(residuals[:-priors] ** 2)) / freedom, 1))
     problem.whiten = problem.whiten / scatter
     rng = np.random.default_rng(0)
     offsets = rng.standard_normal((draws + 1, len(residuals)))

@@ -27,6 +27,7 @@ OFF_HOVER_ALLOWANCE = 1.2
 LOST_AUTHORITY = 0.25
 PEAK_WITH_LOST_AUTHORITY = 5.0
 _GUST_HZ = 1.0  # the corner of the torque that turbulence puts on a frame
+_DRIFT_HZ = 0.15  # below it, airspeed and a shifting trim outweigh the gusts
 _STICK_HZ = (1.0, 8.0)  # the corners of a pilot's rate demands
 _CORNERS = 8  # of the polygon that stands for the uncertainty at one frequency
 _STEP_TIMES = 1.5 * np.linspace(0, 1, 120) ** 3  # seconds
@@ -61,7 +62,7 @@ class Cascade:
         self.unseen = np.arange(2, len(plants.responses), 2)
         self._spread = _polygon(np.log(plants.responses[1::2] / self._nominal))
         widths = np.gradient(self.hz)
-        self._gusts = widths / (1 + (self.hz / _GUST_HZ) ** 2)
+        self._gusts = widths * (1 + (_DRIFT_HZ / self.hz) ** 2) / (1 + (self.hz / _GUST_HZ) ** 2)
         sticks = widths / (1 + (self.hz / _STICK_HZ[0]) ** 2) / (1 + (self.hz / _STICK_HZ[1]) ** 4)
         self._sticks = sticks / sticks.sum()
         self._noise = widths * gyro_noise

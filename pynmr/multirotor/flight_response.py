@@ -11,8 +11,7 @@ from pynmr.core.dataset import Dataset, Segment
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.lti import Array, ComplexArray
 from pynmr.spectral.spectrogram import BandRegression, Spectrogram, band_edges, regress
-
-Ratio = tuple[Sequence[float], Sequence[float]]  # polynomials in s
+from pynmr.stock.filters import Ratio
 
 _WINDOW_S = 2.0  # resolves 1 Hz; below that, airspeed and the pilot's own feedback blur the plant
 _DIFFERENCES = (1, 1, 2, 2, 1, 1, 1)  # one more for the rate, which is the command's integral
@@ -36,7 +35,7 @@ class FlightResponse:
     gyro_noise: Array  # variance per hertz, in the median window
     command_noise: Array
 
-    def in_hover(self, per_throttle: ComplexArray) -> FrequencyResponse:
+    def in_hover(self, per_throttle: ComplexArray | float = 0.0) -> FrequencyResponse:
         """The response at `hover`, given its derivative by throttle in each band."""
         bands = self.bands
         own, shared = bands.information[:, 0, 0].real + 1e-300, bands.information[:, 0, 1]
@@ -78,8 +77,8 @@ def measure_flight(
         whole.hz[shown],
         whole.lines[..., shown],
     )
-    s = 2j * np.pi * hz
-    to_feedback = attitude_gain / (s * filter_response(gyro_filters, hz))
+    s = 2j * np.pi * hz.astype(complex)
+    to_feedback: ComplexArray = attitude_gain / (s * filter_response(gyro_filters, hz))
     sticks = _without_attitude_feedback(
         hz, np.array(setpoints), np.array([y, y_off_hover]), to_feedback
     )

@@ -21,6 +21,7 @@ from pynmr.multirotor.cascade import Candidate, Cascade
 from pynmr.multirotor.plants import PlantSet
 from pynmr.multirotor.requirements import Requirements, Tuned, tune
 
+_REACH = np.array([1.5, 1.5, 1.5, 1.5, 0.7])  # of each parameter, beyond the starts
 _WEIGHT = 2  # its place among the parameters of `_Family`
 _DELAY_STATES = 3  # a sample and a second-order Padé all-pass, which is exact enough to 1 / delay
 
@@ -52,11 +53,11 @@ def design_rate_law(
 ) -> Tuned[RateLaw] | None:
     """Search the LQG controller's noise levels, its reference model and any `weight` not given."""
     family = _Family(cascade, schedule)
-    if weight is None:
-        return tune(family.build, family.starts(), cascade, requirements)
-    fixed = math.log(weight * family.unit**2)
-    starts = [np.delete(start, _WEIGHT) for start in family.starts()]
-    return tune(lambda x: family.build(np.insert(x, _WEIGHT, fixed)), starts, cascade, requirements)
+    starts = family.starts()
+    bounds = np.array([starts.min(axis=0) - _REACH, starts.max(axis=0) + _REACH])
+    if weight is not None:
+        starts[:, _WEIGHT] = bounds[:, _WEIGHT] = math.log(weight * family.unit**2) / 4
+    return tune(family.build, list(starts), bounds, cascade, requirements)
 
 
 def candidate_of(law: ControlLaw, plants: PlantSet, schedule: Schedule | None) -> Candidate:
@@ -84,10 +85,10 @@ def _natural_hz(plants: PlantSet) -> float:
 
 
 class _Family:
-    """The controllers of five parameters, each a logarithm.
+    """The controllers of five parameters, each about the logarithm of a frequency or its inverse.
 
-    They are the noise at the plant's input, the drift of its load, the weight on the command, and
-    the reference model's frequency and damping.
+    They are the fourth root of the noise at the plant's input, the load estimate's bandwidth, the
+    fourth root of the weight on the command, and the reference model's frequency and damping.
     """
 
     def __init__(self, cascade: Cascade, schedule: Schedule | None) -> None:
@@ -108,17 +109,19 @@ class _Family:
         )
         self.feedback = lru_cache(maxsize=8)(self._feedback)
 
-    def starts(self) -> list[Array]:
+    def starts(self) -> Array:
+        """Fast observers, which recover the regulator's margins, and slow load estimates."""
         points = []
-        for hz in self.natural_hz * np.array([0.15, 0.3, 0.6, 1.2]):
-            gain = 2 * math.log(abs(self.plant.response(np.array([hz])).item()))
-            for lead in (0, 1.5):
-                drift = 2 * math.log(2 * np.pi * hz / 3 * self.plant.dt) - gain
-                points.append(np.array([2 * lead - gain, drift, gain - 2, math.log(2 * hz), 0]))
-        return points
+        for hz in self.natural_hz * np.array([0.1, 0.25, 0.5, 1]):
+            gain = math.log(abs(self.plant.response(np.array([hz])).item())) / 2
+            for faster in (0.4, 1.2):
+                points.append([faster - gain, math.log(hz / 12), gain, math.log(1.4 * hz), 0])
+        return np.array(points)
 
     def build(self, point: Array) -> tuple[RateLaw, Candidate] | None:
-        if not (made := self.feedback(*point[:3])):
+        noise, weight = np.exp(4 * point[[0, _WEIGHT]])
+        drift = noise * (2 * np.pi * math.exp(point[1]) * self.plant.dt) ** 2
+        if not (made := self.feedback(noise, drift, weight)):
             return None
         found, states, denominator, numerator = made
         gains = self._follow(np.exp(point[3:]), states, denominator, numerator)
@@ -133,16 +136,14 @@ class _Family:
     ) -> tuple[RateLaw, ComplexArray, ComplexArray, ComplexArray] | None:
         """The law, and its filter's states, D and N_y at rest and then on the grid."""
         try:
-            observer = noise_observer(
-                self.plant, self.load, np.ones(1), math.exp(noise), math.exp(drift)
-            )
-            law, convergence = self.synthesis.law(np.eye(1), np.exp([[weight]]), observer)
+            observer = noise_observer(self.plant, self.load, np.ones(1), noise, drift)
+            law, convergence = self.synthesis.law(np.eye(1), weight * np.eye(1), observer)
         except (InadequateData, np.linalg.LinAlgError):
             return None
         law = law.rescaled(np.array([self.unit]), np.ones(1))
         states = law.filter.response(np.r_[0, self.plants.hz], self.plants.dt)
         from_y, from_u = law.gain.reshape(2, -1) @ states
-        found = RateLaw(law, convergence, math.exp(weight) / self.unit**2)
+        found = RateLaw(law, convergence, weight / self.unit**2)
         return found, states, 1 + from_u, law.measurement_gain.item() + from_y
 
     def _follow(

@@ -19,7 +19,7 @@ def gyro_noise(flight: FlightResponse, hz: Array, gyro_filter: ComplexArray) -> 
     at_lines = np.maximum(np.interp(lines, hz, passed), _PASSED)
     white = np.quantile((measured / at_lines)[above], 0.25)
     # Through the running sum, so that a peak between two of `hz` keeps its power.
-    total = np.cumsum(measured * above) * (lines[1] - lines[0])
+    total = np.cumsum(measured * above * (lines > _MOTION_HZ)) * (lines[1] - lines[0])
     vibration = np.gradient(np.interp(hz, lines, total)) / np.gradient(hz)
     return np.maximum(white * passed, vibration) + 1e-12 * measured.max()
 

@@ -48,7 +48,7 @@ def predict(cascade: Cascade, candidate: Candidate, max_sensitivity: float) -> P
     gains = cascade.plants.responses[sets, None] * cascade.controller_gain(candidate)
     stable = cascade.stable(candidate, gains, sets)
     peaks = np.where(stable, 1 / np.abs(1 + gains).min(axis=-1), np.inf).max(axis=1)
-    settles = cascade.stable(candidate, LOST_AUTHORITY * gains[:, :, :1], sets).all(axis=(1, 2))
+    settles = cascade.stable(candidate, LOST_AUTHORITY * gains[:, :, :1], sets).min(axis=(1, 2))
     kept = 1 + np.argsort(peaks[1:, 0])[: math.ceil(CONFIDENCE * (len(sets) - 1))]
 
     def in_hover(chosen: np.ndarray) -> Margins:

@@ -47,7 +47,7 @@ class PlantSet:
                 _USUAL_HOVER,
                 in_hover * _likely_slopes(len(in_hover), _USUAL_HOVER),
             )
-        s, reduced = 2j * np.pi * hz, model.reduced()
+        s, reduced = 2j * np.pi * hz.astype(complex), model.reduced()
         return cls(
             hz,
             dt,

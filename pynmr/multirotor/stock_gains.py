@@ -10,6 +10,8 @@ from pynmr.multirotor.performance import predict
 from pynmr.multirotor.requirements import Requirements, Tuned, tune
 from pynmr.stock.pid import StockPid
 
+_REACH = 4.0  # of a gain's logarithm, from the flown one
+
 
 def candidate_of_pid(pid: StockPid, cascade: Cascade) -> Candidate:
     return _Terms(pid, cascade).candidate(np.array(list(pid.gains.values())))
@@ -36,12 +38,13 @@ def tune_stock_pid(
     def build(point: Array) -> tuple[Array, Candidate]:
         tried = gains.copy()
         tried[free] *= np.exp(point)
-        tried = np.clip(tried, low, high)
         return tried, terms.candidate(tried)
 
     more_i = (np.arange(len(gains)) == i)[free]
-    starts = [level + extra * more_i for level in (-1.2, -0.5, 0, 0.6) for extra in (0, 1)]
-    if not (best := tune(build, starts, cascade, requirements)):
+    bounds = np.clip(np.log(np.array([low, high])[:, free] / gains[free]), -_REACH, _REACH)
+    levels = (level + extra * more_i for level in (-1.2, -0.5, 0, 0.6) for extra in (0, 1))
+    starts = [np.clip(each, *bounds) for each in levels]
+    if not (best := tune(build, starts, bounds, cascade, requirements)):
         return None
     pid = flown.with_gains(dict(zip(names, best.controller, strict=True)), rounded=True)
     candidate = candidate_of_pid(pid, cascade)

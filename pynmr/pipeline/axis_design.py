@@ -42,7 +42,7 @@ def design_axis(
     dataset, stated = plant.learned.dataset, attitude_gain(plant.learned.dataset)
     gains = settings.attitude_gain, stated, _USUAL_ATTITUDE_GAIN
     cascade = cascade_of(plant, next(gain for gain in gains if gain is not None))
-    pid = plant.flown and candidate_of_pid(plant.flown, cascade)
+    pid = candidate_of_pid(plant.flown, cascade) if plant.flown else None
     requirements = replace(
         requirements_for(dataset, cascade, pid, command_noise(plant.flight)),
         max_sensitivity=min(settings.max_sensitivity, _BRINK),
@@ -70,7 +70,7 @@ def design_axis(
         ledger.state(measured=on_measured)
         ledger.check(check, rate_loop.coverage(learned, plant.measured, settings))
 
-    flown = pid and predict(cascade, pid, requirements.max_sensitivity)
+    flown = predict(cascade, pid, requirements.max_sensitivity) if pid else None
     required = math.isfinite(settings.max_sensitivity) and not settings.fixes_law
     ledger.check(
         rate_loop.attitude(cascade.attitude_gain, stated, learned, settings),

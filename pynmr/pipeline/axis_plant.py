@@ -13,7 +13,7 @@ from pynmr.core.errors import InadequateData
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.schedule import Schedule
 from pynmr.core.settings import Settings
-from pynmr.multirotor.axis_model import AxisFit, fit_axis, measured_in_hover
+from pynmr.multirotor.axis_model import AxisModel, fit_axis, measured_in_hover
 from pynmr.multirotor.baseline import pid_that_flew
 from pynmr.multirotor.cascade import Cascade
 from pynmr.multirotor.flight_response import FlightResponse, measure_flight
@@ -78,16 +78,16 @@ def _physical(
     dataset: Dataset, flight: FlightResponse, flown: StockPid | None, ledger: Ledger
 ) -> AxisPlant | None:
     """None if the plant is of another form. Raises Refusal if the flight shows too little."""
-    rough = flight.in_hover(0 * flight.bands.hz)
+    rough = flight.in_hover()
     ledger.show(measured=rough)
     ledger.check(rate_loop.excitation(rough, dataset))
     fit = fit_axis(flight, dataset.hold, gyro_filters(dataset), dataset.axis == "yaw", _DRAWS)
     if not rate_loop.explains(fit, flight):
         return None
     hover = flight.hover if dataset.schedule and dataset.schedule.name == THROTTLE else None
-    if flown and not (fit := _held_by(flown, fit, hover, dataset.loop_dt)):
+    model = _held_by(flown, fit.model, hover, dataset.loop_dt) if flown else fit.model
+    if model is None:
         return None
-    model = fit.model
     plants = PlantSet.of_model(model, hover, dataset.loop_dt, _SHOWN_DRAWS)
     measured = measured_in_hover(model, flight, dataset.hold)
     ledger.show(measured=measured, plants=plants.models)
@@ -101,16 +101,16 @@ def _physical(
     return AxisPlant(learned, plants, flight, measured, flown, schedule, str(model))
 
 
-def _held_by(flown: StockPid, fit: AxisFit, hover: float | None, dt: float) -> AxisFit | None:
+def _held_by(flown: StockPid, model: AxisModel, hover: float | None, dt: float) -> AxisModel | None:
     """Without the draws on which the PID could not have flown, or None if that is most."""
-    plants = PlantSet.of_model(fit.model, hover, dt, 0)
+    plants = PlantSet.of_model(model, hover, dt, 0)
     cascade = Cascade(plants, 0, np.zeros(len(plants.hz)))
     candidate, sets = candidate_of_pid(flown, cascade), np.arange(len(plants.responses))
     gains = plants.responses[:, None, :1] * candidate.feedback[0]
     held = cascade.stable(candidate, gains, sets).ravel()
     if not held[0] or held.mean() < _FEWEST_LEFT:
         return None
-    return replace(fit, model=replace(fit.model, parameters=fit.model.parameters[held]))
+    return replace(model, parameters=model.parameters[held])
 
 
 def cascade_of(plant: AxisPlant, attitude_gain: float) -> Cascade:
