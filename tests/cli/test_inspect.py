@@ -1,4 +1,5 @@
 import shlex
+from dataclasses import replace
 
 import click
 import numpy as np
@@ -7,9 +8,15 @@ from click.testing import CliRunner
 
 from pynmr.cli.log_options import flags, log_options
 from pynmr.cli.main import main
+from pynmr.core.dataset import Source
+from pynmr.core.errors import InadequateData
+from pynmr.core.verdict import Assessment, Finding
+from pynmr.generation.context import fingerprint
 from pynmr.logs.selection import Selection
+from tests.controller import designs
 from tests.logs.flights import fly
 from tests.logs.writers import LATITUDE, px4_topics, write_ulog
+from tests.verification.rig import THROTTLE
 
 FLIGHT = fly(200, 40, ((2, 38),), gust=0.01)
 
@@ -19,7 +26,7 @@ def run(*words):
 
 
 def suggested(result):
-    return [shlex.split(line)[1:] for line in result.output.splitlines() if "pynmr learn" in line]
+    return [shlex.split(line)[2:] for line in result.output.splitlines() if line[:5] == "Next:"]
 
 
 def write_table(path, header, *columns):
@@ -27,27 +34,79 @@ def write_table(path, header, *columns):
     return path
 
 
-def test_a_flight_log_gets_a_verdict_per_axis_and_a_command_that_works(tmp_path, monkeypatch):
+def test_a_flight_log_gets_a_verdict_per_axis_first(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     topics = px4_topics(FLIGHT)
     topics["vehicle_torque_setpoint"]["xyz"] = FLIGHT.u * [1, 0, 0]
     path = write_ulog(tmp_path / "Ann's flight; 2.ulg", topics, {"IMU_GYRO_RATEMAX": 200})
     result = run("inspect", path)
     assert result.exit_code == 0
-    assert "vehicle_angular_velocity.* 200 Hz: xyz[0], xyz[1], xyz[2]" in result.output
+    assert result.stdout.startswith("A controller can be learned from this log for roll.\n")
     assert "Flight 1: 102.00 to 138.00 s" in result.output
     assert result.output.count("Cannot support learning") == 2
-    (words,) = suggested(result)
-    assert words == ["learn", str(path), "--axis", "roll", "-o", "roll.json"]
+    assert suggested(result) == [["tune", str(path), "-o", "tuned"]]
     assert list(tmp_path.iterdir()) == [path]
+    assert str(LATITUDE)[:6] not in result.output
 
-    assert run(*words).exit_code == 0
-    saved = (tmp_path / "roll.json").read_text()
-    assert "vehicle_torque_setpoint.xyz[0]" in saved
-    assert str(LATITUDE)[:6] not in saved + result.output
+    topic = "vehicle_angular_velocity.* 200 Hz: xyz[0], xyz[1], xyz[2]"
+    assert topic not in result.output
+    assert topic in run("inspect", path, "--axis", "yaw", "--all-signals").output
 
 
-def test_a_table_shows_its_gaps_and_where_it_is_lively(tmp_path):
+@pytest.mark.parametrize(
+    ("accepts", "flag", "commands"),
+    [
+        (lambda seconds: True, [], ["tune"]),
+        (lambda seconds: True, ["--limit", -1, 1], ["learn"] * 3),  # not a flag of tune
+        (lambda seconds: seconds < 25, [], ["learn"] * 3),
+        (lambda seconds: False, [], []),
+    ],
+)
+def test_a_window_is_suggested_only_if_the_whole_is_refused(
+    tmp_path, monkeypatch, accepts, flag, commands
+):
+    def learn(dataset, progress):
+        if not accepts(dataset.samples * dataset.dt):
+            raise InadequateData("fit", "It fits nothing.", "Fly again.")
+        return designs.rate_loop()
+
+    monkeypatch.setattr("pynmr.cli.inspect.learn_dataset", learn)
+    flight = replace(FLIGHT, setpoint=FLIGHT.setpoint * (FLIGHT.time[:, None] > 120))
+    path = write_ulog(tmp_path / "a.ulg", px4_topics(flight), {"IMU_GYRO_RATEMAX": 200})
+    found = suggested(run("inspect", path, *flag))
+    assert [words[0] for words in found] == commands
+    for words in found:
+        assert ("--window" in words) != accepts(36)
+        if "--window" in words:
+            assert float(words[words.index("--window") + 1]) == pytest.approx(120, abs=1)
+
+
+def test_a_controller_file_is_shown_with_its_log_and_warnings(tmp_path):
+    warned = Assessment((Finding("fit", "warning", "It fits poorly."),))
+    controller = replace(
+        designs.rate_loop(), sources=(Source("old.ulg"),), assessment=warned, schedule=THROTTLE
+    )
+    controller.save(path := tmp_path / "saved")
+    result = run("inspect", path, path)
+    assert result.exit_code == 0
+    assert "learned from old.ulg\n  Warning (fit): It fits poorly." in result.output
+    assert "throttle from 0.1 to 0.9, where the plant's gain is 0.445 to 2.12" in result.output
+    assert result.output.count(fingerprint(controller)) == 2
+
+    table = write_table(tmp_path / "rig.csv", "a,b,c", FLIGHT.y[:50])
+    assert "rig.csv is not a controller file" in run("inspect", path, table).stderr
+    assert "--axis goes with a log" in run("inspect", path, "--axis", "roll").stderr
+    path.write_text(path.read_text()[:500])
+    assert "not valid JSON" in run("inspect", path).stderr
+
+
+def test_a_record_of_a_millisecond_keeps_its_digits(tmp_path):
+    path = write_table(tmp_path / "scope.csv", "time,a,b,c", 1e-5 * np.arange(91), FLIGHT.y[:91])
+    assert "0.00000 to 0.00090 s" in run("inspect", path).output
+
+
+def test_a_table_shows_its_gaps_and_a_command_that_works(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     flight, kept = fly(200, 40, ((15, 38),), gust=0.01), np.r_[:1000, 1100:8000]
     columns = (
         each[kept] for each in (flight.time, flight.u[:, 0], flight.y[:, 0], flight.setpoint[:, 0])
@@ -61,10 +120,9 @@ def test_a_table_shows_its_gaps_and_where_it_is_lively(tmp_path):
     )
     assert "3: rate (rad/s)" in text
     assert "a guess" in text
-    start, _, end = text.partition("Best windows: ")[2].split()[:3]
-    assert (float(start), float(end)) == pytest.approx((115, 138), abs=0.8)
     expected = "-u cmd -y rate --setpoint ref --limit -1 1 -o controller.json"
     assert suggested(result) == [["learn", str(path), *expected.split()]]
+    assert run(*suggested(result)[0]).exit_code == 0
 
 
 def test_without_roles_or_time_it_says_what_to_give(tmp_path):
