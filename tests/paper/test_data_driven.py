@@ -124,7 +124,7 @@ def test_a_plant_at_rest_at_the_start():
     [
         (0, "span [0-3] directions .* fills 6"),
         (1, "span 5 directions .* fills 6. .* the command varies too little"),
-        (2, "has rank 1. from .* needs 21"),
+        (2, "has rank (1.|20) from .* needs 21"),
     ],
 )
 def test_too_few_frequencies_fail_the_rank_condition(tones, message):

@@ -166,6 +166,7 @@ def test_on_windows_the_library_is_a_dll(tmp_path, monkeypatch):
     monkeypatch.setattr(toolchain.platform, "system", lambda: "Windows")
     commands = []
     monkeypatch.setattr(toolchain.Toolchain, "_run", lambda _, *words: commands.append(words))
+    generate(designs.rate_loop(), tmp_path)
     code = Code(tmp_path, "ctl", "float32")
     library = toolchain.Toolchain("gcc", ("gcc",), None).build(code, tmp_path, [])
     assert library.suffix == ".dll"
