@@ -19,6 +19,7 @@ from pynmr.rehearsal.airframe import Airframe
 from pynmr.rehearsal.flights import Rehearsal, Result
 from pynmr.rehearsal.manoeuvres import MANOEUVRES, Manoeuvre
 from pynmr.rehearsal.matching import match_airframe
+from pynmr.rehearsal.parameters import parse_setting, read_parameters
 from pynmr.rehearsal.simulator import Simulator
 
 # Each is a module of pynmr.rehearsal with a SIMULATOR, and perhaps manoeuvres of its own.
@@ -59,6 +60,12 @@ _ROW = "{:<20}{:<9}{:<14}{:>8}{:>8}{:>8}  {}"
 )
 @click.option("--airframe", metavar="FILE", type=Path, help="The craft's constants, in TOML.")
 @click.option(
+    "--pid",
+    metavar="FILE",
+    type=Path,
+    help="Give the stock PID the gains of a parameter file, such as `pynmr tune` writes.",
+)
+@click.option(
     "--set", "settings", metavar="NAME=VALUE", multiple=True, help="A parameter. Repeatable."
 )
 def command(
@@ -72,6 +79,7 @@ def command(
     rate: int | None,
     like: Path | None,
     airframe: Path | None,
+    pid: Path | None,
     settings: tuple[str, ...],
 ) -> None:
     """Fly a simulated quadrotor with a firmware's simulator, under the stock PID and under pynmr.
@@ -93,7 +101,7 @@ def command(
         stack.SIMULATOR,
         program,
         craft.updated_from(airframe) if airframe else craft,
-        dict(map(_parameter, settings)),
+        (read_parameters(pid) if pid else {}) | dict(map(parse_setting, settings)),
         partial(_keep_log, output, announce=bool(record)) if output else None,
         rate,
     )
@@ -167,15 +175,6 @@ def _choose(manoeuvres: Sequence[Manoeuvre], only: Sequence[str]) -> list[Manoeu
     if unknown := [name for name in only if name not in names]:
         raise InputError(f"There is no manoeuvre {unknown[0]!r}. Use: {', '.join(names)}.")
     return [manoeuvre for manoeuvre in manoeuvres if manoeuvre.name in (only or names)]
-
-
-def _parameter(setting: str) -> tuple[str, str]:
-    name, _, value = (part.strip() for part in setting.partition("="))
-    # A line break would start a command of its own in the firmware's start-up script.
-    plain = value.replace("-", "").replace(".", "").replace("_", "").replace(",", "")
-    if not (setting.isascii() and name.isidentifier() and plain.isalnum()):
-        raise InputError(f"--set takes NAME=VALUE, with a number or one word, not {setting!r}.")
-    return name, value
 
 
 def _keep_log(folder: Path, name: str, log: Path, announce: bool) -> None:

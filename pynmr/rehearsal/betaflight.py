@@ -31,7 +31,7 @@ _STICKS = struct.Struct("<8x16H")
 _STATE = struct.Struct("<8x6d")
 _NO_FIX = struct.pack("<11d", 1, 0, 0, 0, 0, 0, 0, 999, 999, 0, 101325)  # attitude, GPS, pressure
 _STICK_PERIOD = 0.004  # s, as on a common radio link
-_GYRO_RATE = 1000  # Hz, of the simulated gyro
+_RATE_TOLERANCE = 0.01  # relative: the firmware counts whole microseconds
 _IDLE = 0.055  # of the motors' range
 _TAKE_OVER_TIME = 3.0  # s in the air; a calm lift-off may look like the ground for that long
 _LOW, _HIGH = 1000, 2000
@@ -67,8 +67,7 @@ class Betaflight(Simulator):
         self.period = 0.001  # until it is measured
         self.hover_throttle = 0.05 + 0.95 * (vehicle.airframe.hover - _IDLE) / (1 - _IDLE)
         self._process: Process | None = None
-        self._link, self._far_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        self._link.settimeout(PATIENCE)
+        self._link: socket.socket | None = None
         self._held, self._armed, self._pynmr = Sticks(), False, False
         self._clock, self._steps = 0, 0
         self.levelling, self.chirping = True, False  # the ANGLE and CHIRP switches
@@ -77,16 +76,10 @@ class Betaflight(Simulator):
         self._selected_for = 0.0  # seconds in the air
 
     def start(self) -> None:
-        self._configure()
-        link = self._far_end.fileno()
-        self._process = Process(
-            [self.setup.program], self.setup.folder, {"PYNMR_LINK": str(link)}, _SHIM, [link]
-        )
-        self._far_end.close()
-        self._wait(0.1)
-        clock, steps = self._clock, self._steps
-        self._wait(0.5)
-        self.period = round((self._clock - clock) / (self._steps - steps), -3) * 1e-9
+        self._boot(divider=1)
+        if self.setup.rate and (divider := loop_divider(1 / self.period, self.setup.rate)) > 1:
+            self.stop()
+            self._boot(divider)
         self._wait(1.0)
 
     def arm(self) -> None:
@@ -114,6 +107,7 @@ class Betaflight(Simulator):
 
     def step(self) -> None:
         vehicle = self.vehicle
+        assert self._link
         try:
             self._clock, *motors = _MOTORS.unpack(self._link.recv(_MOTORS.size))
             vehicle.step(motors[1:] + motors[:1], self.period)
@@ -136,8 +130,8 @@ class Betaflight(Simulator):
         self._wait(0.5)
 
     def stop(self) -> None:
-        self._link.close()
-        self._far_end.close()
+        if self._link:
+            self._link.close()
         if self._process:
             _await_end(self._process, 1.0)
             self._process.stop()
@@ -152,7 +146,22 @@ class Betaflight(Simulator):
             raise self._failure("wrote no blackbox log")
         return logs[0]
 
-    def _configure(self) -> None:
+    def _boot(self, divider: int) -> None:
+        """Run the PID at every `divider`th sample of the gyro, and measure its period."""
+        self._configure(divider)
+        self._link, far_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._link.settimeout(PATIENCE)
+        with far_end:
+            link = far_end.fileno()
+            self._process = Process(
+                [self.setup.program], self.setup.folder, {"PYNMR_LINK": str(link)}, _SHIM, [link]
+            )
+        self._wait(0.1)
+        clock, steps = self._clock, self._steps
+        self._wait(0.5)
+        self.period = round((self._clock - clock) / (self._steps - steps), -3) * 1e-9
+
+    def _configure(self, divider: int) -> None:
         """Have the simulator save the settings, which it reads at its next boot."""
         program, folder = self.setup.program, self.setup.folder
         check_program(program)
@@ -162,12 +171,6 @@ class Betaflight(Simulator):
             raise InputError(
                 f"{program} is not a Betaflight simulator that takes --config. Give "
                 "obj/main/betaflight_SITL.elf, from version 2026.6 or later."
-            )
-        divider, rest = divmod(_GYRO_RATE, self.setup.rate or _GYRO_RATE)
-        if rest:
-            raise InputError(
-                f"Betaflight's simulator runs at {_GYRO_RATE} Hz or a whole fraction of it. Leave "
-                f"out --rate, and rehearse a controller that was tuned with --rate {_GYRO_RATE}."
             )
         values = {"pid_process_denom": str(divider), **_PARAMETERS}
         values |= {**(_STIFF if self.setup.stiff else {}), **self.setup.parameters}
@@ -201,6 +204,17 @@ class Betaflight(Simulator):
         assert self._process
         self.stop()  # so that it flushes what it has printed
         return self._process.failure(what)
+
+
+def loop_divider(gyro_rate: float, rate: int) -> int:
+    """The `pid_process_denom` that gives this rate."""
+    divider = round(gyro_rate / rate)
+    if abs(divider * rate / gyro_rate - 1) > _RATE_TOLERANCE:
+        raise InputError(
+            f"This simulator's gyro runs at {gyro_rate:.0f} Hz, so its PID loop cannot run at "
+            f"{rate} Hz. Build it with OPTIONS=VIRTUAL_GYRO_SAMPLE_RATE_HZ={rate}."
+        )
+    return divider
 
 
 def stock_pid_reason(output: str, due: Sequence[int]) -> str | None:

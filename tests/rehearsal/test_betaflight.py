@@ -52,7 +52,7 @@ def test_each_pass_of_the_firmwares_loop_is_one_step_of_the_vehicle(start, tmp_p
 
 
 def test_the_users_settings_come_last(start, tmp_path):
-    start(stiff=True, rate=500, parameters={"angle_p_gain": "90"})
+    start(stiff=True, rate=250, parameters={"angle_p_gain": "90"})
     lines = (tmp_path / "settings.txt").read_text().splitlines()
     assert "set pid_process_denom = 2" in lines
     assert [line for line in lines if "angle_p_gain" in line] == ["set angle_p_gain = 90"]
@@ -62,7 +62,7 @@ def test_the_users_settings_come_last(start, tmp_path):
     ("options", "message"),
     [
         ({"parameters": {"p_rol": "40"}}, "refused 'set p_rol = 40': INVALID NAME"),
-        ({"rate": 8000}, "tuned with --rate 1000"),
+        ({"rate": 8000}, "runs at 500 Hz.*VIRTUAL_GYRO_SAMPLE_RATE_HZ=8000"),
         ({"program": Path(sys.executable).resolve()}, "not a Betaflight simulator"),
     ],
 )
