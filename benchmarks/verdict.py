@@ -26,9 +26,8 @@ class Outcome:
 
 def judge(seed):
     made = case(seed)
-    log = made.log
     try:
-        controller = pynmr.learn(log.u, log.y, log.dt, setpoint=log.setpoint, **made.options)
+        controller = made.learn()
     except pynmr.Refusal as refusal:
         return Outcome(seed, made.kind, made.good, None, str(refusal))
     feedback = controller.law.feedback(controller.dt)

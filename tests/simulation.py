@@ -110,6 +110,7 @@ class Log:
     dt: float
     sensor: np.ndarray  # the noise's standard deviation
     setpoint: np.ndarray | None = None
+    ends: tuple = ()  # the rows at which a new run starts
 
     def write(self, path):
         """Save as CSV with the columns time, u1, …, y1, … and r1, …."""
@@ -125,14 +126,23 @@ def binary_signal(rng, samples, channels=1, hold=5):
     return rng.choice([-1.0, 1.0], (samples // hold + 1, channels)).repeat(hold, axis=0)[:samples]
 
 
-def probed_log(plant, rng, samples=3000, gust=0.3, noise=0.03, feedback=None, probe=None):
-    """A probe added to the command. `noise` is a share of each output's spread."""
+def white(rng, shape):
+    return rng.standard_normal(shape)
+
+
+def probed_log(
+    plant, rng, samples=3000, gust=0.3, noise=0.03, feedback=None, probe=None, kinds=(white, white)
+):
+    """A probe added to the command. `noise` is a share of each output's spread.
+
+    `kinds` make the load and the sensor noise.
+    """
     probe = binary_signal(rng, samples, plant.inputs) if probe is None else probe
     loop, outputs = closed_loop(plant, feedback), plant.outputs
     quiet = simulate(loop, np.pad(probe, ((0, 0), (0, outputs))))
     sensor = noise * quiet[:, :outputs].std(axis=0)
-    errors = sensor * rng.standard_normal((len(probe), outputs))
-    signals = simulate(loop, np.hstack([probe + gust * rng.standard_normal(probe.shape), errors]))
+    errors = sensor * kinds[1](rng, (len(probe), outputs))
+    signals = simulate(loop, np.hstack([probe + gust * kinds[0](rng, probe.shape), errors]))
     return Log(signals[:, outputs:] + probe, signals[:, :outputs] + errors, plant.dt, sensor)
 
 
@@ -145,14 +155,18 @@ def weather(rng, samples, dt, rotor_hz=110):
     return np.column_stack([gusts, gyro])
 
 
-def flight_log(plant, feedback, rng, seconds=30, sticks=1.0, rotor_hz=110):
-    """One rate loop under `feedback`, following random stick steps through `weather`."""
+def flight_log(plant, feedback, rng, seconds=30, sticks=1.0, rotor_hz=110, forcing=None):
+    """One rate loop under `feedback`, following random stick steps.
+
+    `forcing` takes the place of `weather`.
+    """
     dt, samples = plant.dt, round(seconds / plant.dt)
     hold = round(0.3 / dt)
     steps = sticks * rng.uniform(-1.5, 1.5, samples // hold + 1).repeat(hold)[:samples]
     keep = np.exp(-2 * np.pi * 10 * dt)
     setpoint = signal.lfilter([1 - keep], [1, -keep], steps)[:, None]
-    gusts, gyro = np.hsplit(weather(rng, samples, dt, rotor_hz), 2)
+    forced = forcing(rng, samples, dt) if forcing else weather(rng, samples, dt, rotor_hz)
+    gusts, gyro = np.hsplit(forced, 2)
     y, u = np.hsplit(
         simulate(closed_loop(plant, feedback), np.hstack([gusts + 0.04, gyro - setpoint])), 2
     )

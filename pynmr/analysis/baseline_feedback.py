@@ -32,7 +32,7 @@ def baseline_load_response(
     Only the command's reaction to gusts and noise does. C must explain nearly all of that around
     its crossover, make a sound loop with `plant`, and come out alike from either half of the data.
     """
-    if measured.instrument != "setpoint" or plant.d.size > 1:
+    if not measured.instrumented or dataset.segments[0].setpoint is None or plant.d.size > 1:
         return None
     scaling = Scaling.of(dataset)
     data = IdData.of(dataset, scaling).longer_than(SHORTEST_RUN).most_excited(60_000)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,11 +39,7 @@ class LoopAnalysis:
         self.dt, self.noise = models.plant.dt, noise
         self.band_hz = (measured.band_hz[0], min(measured.band_hz[1], 0.5 / self.dt))
         self.hz = _grid(models.plant, self.band_hz[0])
-        self.plants = np.array([plant.response(self.hz) for plant in models.plants])
-        back = np.exp(-2j * np.pi * self.dt * self.hz)[:, None]
-        self._open_loop = np.array(
-            [np.prod(1 - back * np.linalg.eigvals(plant.a), axis=1) for plant in models.plants]
-        )
+        self.plants, self._open_loop = self._on_grid(models.plants)
         # Near the loop's own Nyquist frequency, a faster log's response misses the aliases.
         same_period = np.isclose(hold, self.dt)
         used = measured.informative & (measured.hz < (0.5 if same_period else 0.2) / self.dt)
@@ -52,6 +50,21 @@ class LoopAnalysis:
         self.learned_at_measured = models.plant.response(self.measured_hz)
         self._at_noise = models.plant.response(noise.hz)
         self._all_hz = np.concatenate([self.hz, self.measured_hz, noise.hz])
+
+    def including(self, plants: Sequence[StateSpace]) -> LoopAnalysis:
+        """The same analysis with more plants, which come last."""
+        wider = copy(self)
+        if plants:
+            responses, open_loop = self._on_grid(plants)
+            wider.plants = np.concatenate([self.plants, responses])
+            wider._open_loop = np.concatenate([self._open_loop, open_loop])
+        return wider
+
+    def _on_grid(self, plants: Sequence[StateSpace]) -> tuple[ComplexArray, ComplexArray]:
+        """Each plant's response, and its characteristic polynomial in 1/z."""
+        back = np.exp(-2j * np.pi * self.dt * self.hz)[:, None]
+        polynomials = [np.prod(1 - back * np.linalg.eigvals(each.a), axis=1) for each in plants]
+        return np.array([each.response(self.hz) for each in plants]), np.array(polynomials)
 
     def close(self, law: ControlLaw) -> LoopResponse:
         denominator, numerator = law.fraction(self._all_hz, self.dt)

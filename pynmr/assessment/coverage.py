@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from pynmr.analysis.loop import LoopAnalysis, LoopResponse, crossovers
 from pynmr.assessment.check import Check, failed, warning
-from pynmr.assessment.findings import SHORT_LOG, SLACK, ease
+from pynmr.assessment.findings import SLACK, ease
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.settings import Settings
 from pynmr.design.targets import Targets
 from pynmr.design.tuning import bandwidth_miss, roll_off_excess
 
-_MANY_BANDS = 20  # a log with this many informative ones may lose its first two to drift
+_NEAR, _WELL_ABOVE = 2, 5  # ratios of frequencies
 
 
 def coverage(
@@ -21,7 +23,6 @@ def coverage(
     measured: FrequencyResponse,
     targets: Targets,
     settings: Settings,
-    samples: int,
 ) -> Check | None:
     top = analysis.band_hz[1]
     required = math.isfinite(settings.max_sensitivity)
@@ -34,45 +35,49 @@ def coverage(
     if settings.bandwidth and abs(bandwidth_miss(analysis, loops, settings.bandwidth)) > 0.05:
         text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
         return failed("coverage", text, ease(settings))
-    crossings = list(crossovers(analysis.hz, loops.gains[0]))
-    return _slow_end(crossings, measured, targets, settings, samples)
+    return _below_band(analysis, loops, measured, targets, settings)
 
 
-def _slow_end(
-    crossings: list[float],
+def _below_band(
+    analysis: LoopAnalysis,
+    loops: LoopResponse,
     measured: FrequencyResponse,
     targets: Targets,
     settings: Settings,
-    samples: int,
 ) -> Check | None:
-    """Below the band the model is extrapolated, and with it the sign of the integral action."""
-    low, top = measured.band_hz
+    """Below the band the model is extrapolated, and with it the sign of the loop's slow action."""
+    low = measured.band_hz[0]
     remedy = "Record a longer log, with slower and stronger excitation."
-    unproven = targets.load.size and not measured.feedback  # no flown loop vouches for the sign
+    crossings = crossovers(analysis.hz, loops.gains[0])
+    if not len(crossings):
+        return None
     # A resonance can lift the gain over 1 again, far above where the integral action works.
-    crossover = (min if unproven and targets.holds else max)(crossings, default=0)
-    matters = not settings.weighted or (math.isfinite(settings.max_sensitivity) and crossover)
-    # A loop far below the band rests wholly on the plant's gain at DC.
-    known = targets.holds and measured.informative[0] and not 0 < crossover < low / 100
-    slowest_bands = 3 if measured.informative.sum() >= _MANY_BANDS else 1
-    blank = unproven and not measured.informative[:slowest_bands].any()
-    if matters and blank and top < 5 * low:
-        text = f"Integral action needs slower excitation than this log's {low:.3g} to {top:.3g} Hz."
-        return failed("coverage", text, remedy)
-    if matters and not known and crossover < (2 * low if blank else low / 2):
-        where = "only" if crossover < low else "mostly"
-        text = f"The loop would act {where} below {low:.3g} Hz, where the log shows nothing."
-        if settings.bandwidth:
-            remedy = f"Ask for a higher --bandwidth. Or: {remedy}"
-        elif settings.max_sensitivity < Settings.max_sensitivity:
-            remedy = f"Allow a higher --max-sensitivity. Or: {remedy}"
-        return failed("coverage", text, remedy)
-    if 0 < crossover < (5 * low if unproven else low):
+    crossover = crossings[0] if targets.integrated and not measured.feedback else crossings[-1]
+    # A loop that ran vouches for the sign. So does a band that is as slow as the log is long.
+    vouched = measured.feedback or not targets.integrated
+    complete = low <= _NEAR * measured.hz[0]
+    if not vouched and _slow_sign_differs(analysis):
         text = (
-            f"The loop crosses over at {crossover:.3g} Hz, and the log shows the plant only from "
-            f"{low:.3g} Hz up. A slower mode could make the loop drift away."
+            f"The model and the measured response disagree on the sign of the gain at {low:.3g} Hz."
         )
-        if matters and unproven and samples < SHORT_LOG:
-            return failed("coverage", text, remedy)
+        return failed("coverage", text, f"Try a higher --order. Or: {remedy}")
+    if crossover >= (low if vouched or complete else _WELL_ABOVE * low):
+        return None
+    text = (
+        f"The loop crosses over at {crossover:.3g} Hz, and the log shows the plant only from "
+        f"{low:.3g} Hz up. A slower mode could make the loop drift away."
+    )
+    least = low / _WELL_ABOVE if complete else low / _NEAR if vouched else _NEAR * low
+    if crossover >= least or (settings.weighted and math.isinf(settings.max_sensitivity)):
         return warning("coverage", f"{text} {remedy}")
-    return None
+    if settings.bandwidth:
+        remedy = f"Ask for a higher --bandwidth. Or: {remedy}"
+    elif settings.max_sensitivity < Settings.max_sensitivity:
+        remedy = f"Allow a higher --max-sensitivity. Or: {remedy}"
+    return failed("coverage", text, remedy)
+
+
+def _slow_sign_differs(analysis: LoopAnalysis) -> bool:
+    """Whether the two responses point in opposite directions at the band's low edge."""
+    measured, learned = analysis.measured[:1], analysis.learned_at_measured[:1]
+    return bool(np.sum(measured * learned.conj()).real < 0)

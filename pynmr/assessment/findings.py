@@ -26,9 +26,7 @@ from pynmr.signals.screening import EXCITE
 
 _POOR_FIT, _FAIR_FIT = 0.4, 0.7
 _LARGEST_MISMATCH = 0.4
-_BANDS_WITHOUT_VALIDATION = 10
-SHORT_LOG = 500  # samples; too few to give the model the benefit of a doubt
-_LONG_DELAY = 150  # samples; eigenvalues then take too long to find for every plant
+_LONG_DELAY = 50  # samples; eigenvalues then take too long to find for every plant
 SLACK = 1.002  # rounding, between the search's figures and the verdict's
 
 
@@ -36,6 +34,7 @@ def excitation(measured: FrequencyResponse, dataset: Dataset) -> Check:
     low, top = measured.band_hz
     how = {
         "command": "no feedback seen",
+        "injection": "excited by a logged signal",
         "setpoint": "closed loop, excited through the setpoint",
         "excitation": "closed loop, excited from outside it",
     }[measured.instrument]
@@ -43,14 +42,6 @@ def excitation(measured: FrequencyResponse, dataset: Dataset) -> Check:
     return ok(
         "excitation",
         f"{float(f'{seconds:.4g}'):,g} s, {how}; informative from {low:.3g} to {top:.3g} Hz.",
-    )
-
-
-def slow_unstable_mode(hz: float, measured: FrequencyResponse) -> Check:
-    return warning(
-        "sway",
-        f"The craft has a growing sway at about {hz:.2g} Hz, which is left to the attitude loop or "
-        f"the pilot. The rate loop is learned and judged from {measured.band_hz[0]:.3g} Hz up.",
     )
 
 
@@ -67,9 +58,7 @@ def limits(dataset: Dataset) -> Check | None:
     return warning("limits", text) if beyond > 0.01 else None
 
 
-def fit(
-    held_out: float | None, analysis: LoopAnalysis, measured: FrequencyResponse, dataset: Dataset
-) -> Check:
+def fit(held_out: float | None, analysis: LoopAnalysis) -> Check:
     """`held_out` includes the scatter of the measured response; the mismatch does not."""
     size = power(analysis.measured)  # each output is judged alone, and the worst counts
     apart, scatter = (
@@ -80,11 +69,6 @@ def fit(
     excess = np.minimum((apart - scatter) / size, 2)
     mismatch = math.sqrt(((weight * excess).sum(axis=0) / (weight.sum(axis=0) + 1)).max(initial=0))
     text = f"The model is {mismatch:.0%} from the measured response, beyond its scatter, and "
-    # A few steps cannot be halved, but in open loop they can still show the plant well.
-    doubtful = measured.feedback or dataset.samples < SHORT_LOG
-    if held_out is None and doubtful and len(size) < _BANDS_WITHOUT_VALIDATION:
-        text = "The log is too short or too weakly excited to check a model on held-out data."
-        return failed("fit", text, f"Record for longer. {EXCITE}")
     if held_out is None:
         text += "the log is too short or weak to hold any of it out."
     else:
@@ -159,6 +143,7 @@ def loop_margins(
     worst: Margins,
     measured: Margins | None,
     loops: LoopResponse,
+    fresh: int,
     settings: Settings,
 ) -> Iterator[Check]:
     limit, several = settings.max_sensitivity, loops.gains.shape[-1] > 1
@@ -174,9 +159,10 @@ def loop_margins(
             f"{ease(settings)} Or accept less margin, with --max-sensitivity {enough:g}.",
         )
     else:
-        yield thin(
-            "uncertainty", f"At worst over {len(loops.gains)} plants: {describe(worst, several)}."
-        )
+        where = f"At worst over {len(loops.gains)} plants"
+        if fresh:
+            where += f", {fresh} of them new to the design (95% of all, with 95% confidence)"
+        yield thin("uncertainty", f"{where}: {describe(worst, several)}.")
     if measured is None:
         return
     text = f"Without the model: {describe(measured, several, 'not reached')}."

@@ -18,3 +18,6 @@ class InadequateData(PynmrError):
     def __init__(self, topic: str, reason: str, remedy: str) -> None:
         super().__init__(f"{reason} {remedy}")
         self.topic, self.reason, self.remedy = topic, reason, remedy
+
+    def __reduce__(self) -> tuple[type, tuple[str, str, str]]:
+        return type(self), (self.topic, self.reason, self.remedy)

@@ -1,4 +1,4 @@
-"""A frequency response that was measured without a model, and its standard error."""
+"""A frequency response that was measured without choosing an order, and its standard error."""
 
 from __future__ import annotations
 
@@ -10,6 +10,9 @@ from pynmr.core.least_squares import power
 from pynmr.core.lti import Array, ComplexArray, StateSpace
 
 FEWEST_BANDS = 4
+INFORMATIVE_ERROR = 0.25  # relative standard error; at four of them the sign is beyond doubt
+LEAST_ERROR = 0.06  # no point is trusted further, as real plants are not quite linear
+LEAST_COHERENCE = 0.2  # below it, a small bias in the noise outweighs the response
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +24,15 @@ class FrequencyResponse:
     error: Array  # standard error of each entry
     coherence: Array  # [band, output], with the instrument
     informative: np.ndarray  # [band]: well excited, and well above the noise
-    instrument: str  # "setpoint", "excitation" (the command less its feedback) or "command"
+    # A logged signal from outside the loop, "injection" or "setpoint"; or else the command itself,
+    # as "excitation" (less its feedback) or "command".
+    instrument: str
     feedback: bool  # whether the commands react to the measurements
-    width: int = 1  # of a band, in sixths of an octave
+
+    @property
+    def instrumented(self) -> bool:
+        """Whether a logged signal from outside the loop was the instrument."""
+        return self.instrument in ("injection", "setpoint")
 
     @property
     def sufficient(self) -> bool:
@@ -36,9 +45,6 @@ class FrequencyResponse:
         """The lowest and highest frequency at which the log is informative."""
         hz = self.hz[self.informative]
         return float(hz[0]), float(hz[-1])
-
-    def above(self, hz: float) -> FrequencyResponse:
-        return replace(self, informative=self.informative & (self.hz > hz))
 
     def rescaled(self, factor: Array) -> FrequencyResponse:
         return replace(self, response=self.response * factor, error=self.error * factor)

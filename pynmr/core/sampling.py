@@ -54,12 +54,17 @@ class ContinuousPlant:
 
 
 def to_continuous(
-    plant: StateSpace, hold: float, hz: Array, weight: Array, delays: tuple[float, float]
+    plant: StateSpace,
+    hold: float,
+    hz: Array,
+    weight: Array,
+    delays: tuple[float, float],
+    near: float | None = None,
 ) -> ContinuousPlant:
     """The plant that responds as `plant` does at `hz` when its commands are held for `hold`.
 
     It keeps the poles. The zeros and the delay, which lies within `delays`, are fitted by least
-    squares with `weight` on each frequency's error.
+    squares with `weight` on each frequency's error. `near` is a close guess at the delay.
     """
     poles, modes = np.linalg.eig(plant.a)
     rates = continuous_poles(poles.astype(complex), plant.dt)
@@ -67,26 +72,38 @@ def to_continuous(
     hold = max(hold, 1e-3 * plant.dt)
     identity, z = np.eye(plant.order), np.exp(2j * np.pi * hold * hz)[:, None, None]
     from_state = StateSpace(_held(a, hold, 0)[0], identity, plant.c, 0 * plant.c, hold).response(hz)
-    target = _real_rows(weight[:, None, None] * plant.response(hz))
+    response = weight[:, None, None] * plant.response(hz)
+    # The second half is the response's derivative by an advance in time.
+    targets = _real_rows(np.dstack([response, 2j * np.pi * hz[:, None, None] * response]))
 
-    def fitted(delay: float) -> tuple[float, Array]:
+    def fitted(delay: float) -> tuple[float, float, Array]:
+        """The squared error, the delay after a Gauss–Newton step, and b."""
         whole, late = divmod(delay / hold, 1)
         _, newer, older = _held(a, hold, late)
         basis = (from_state @ newer + from_state @ older / z) * z**-whole
         rows = _real_rows(weight[:, None, None] * basis)
-        b = np.linalg.lstsq(rows, target, rcond=1e-11)[0]
-        return float(np.sum((rows @ b - target) ** 2)), b
+        both = np.linalg.lstsq(rows, targets, rcond=1e-11)[0]
+        error, slope = np.hsplit(targets - rows @ both, 2)
+        step = -np.sum(error * slope) / (np.sum(slope**2) + 1e-300)
+        return (
+            float(np.sum(error**2)),
+            float(np.clip(delay + step, *delays)),
+            both[:, : plant.inputs],
+        )
 
-    grid = np.linspace(*delays, 5)
-    delay = delays[0]
-    if delays[1] > delays[0]:
+    if near is not None:
+        delay = fitted(float(np.clip(near, *delays)))[1]
+    elif delays[1] > delays[0]:
+        grid = np.linspace(*delays, 5)
         best = int(np.argmin([fitted(candidate)[0] for candidate in grid]))
         delay = scipy.optimize.minimize_scalar(
             lambda candidate: fitted(candidate)[0],
             bounds=(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]),
             options={"xatol": 5e-3 * plant.dt},
         ).x
-    return ContinuousPlant(a, fitted(delay)[1], plant.c, float(delay))
+    else:
+        delay = delays[0]
+    return ContinuousPlant(a, fitted(delay)[2], plant.c, float(delay))
 
 
 def _held(a: Array, dt: float, late: float) -> tuple[Array, Array, Array]:

@@ -52,7 +52,9 @@ def find_targets(models: ModelSet, integral: bool, lowest_hz: float) -> Targets:
         along = directions(tracked)
         plants = (plant, *models.draws)
         gains = [_gain_at_dc(each, tracked, along, lowest_hz) for each in plants]
-        return bool(np.min(np.array(gains) / gains[0]) > 0.1)
+        # A zero far below the band is extrapolated, and with it the sign of the gain at DC.
+        slowest = np.linalg.det(plant.response(np.array([lowest_hz]))[0, list(tracked)] @ along)
+        return bool(np.min(np.array(gains) / gains[0]) > 0.1 and abs(gains[0] / slowest) > 0.3)
 
     choices = list(combinations(range(outputs), count))
     tracked = next(filter(holdable, choices), None)

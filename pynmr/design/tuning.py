@@ -38,6 +38,7 @@ class Design:
     r: Array
     pole_origin: PoleOrigin
     loops: LoopResponse
+    parameters: tuple[float, ...] = ()  # where the search found it
 
 
 def roll_off_excess(analysis: LoopAnalysis, loops: LoopResponse, max_sensitivity: float) -> Array:
@@ -62,7 +63,10 @@ def bandwidth_miss(analysis: LoopAnalysis, loops: LoopResponse, hz: float) -> fl
 
 
 class Tuner:
-    """Searches whatever `settings` leaves open. `weights` are Q and R in scaled signals."""
+    """Searches whatever `settings` leaves open.
+
+    `weights` are Q and R in scaled signals. `near` is an earlier design to start from.
+    """
 
     def __init__(
         self,
@@ -71,8 +75,10 @@ class Tuner:
         analysis: LoopAnalysis,
         settings: Settings,
         weights: tuple[Array, Array],
+        near: Design | None = None,
     ) -> None:
-        self._estimate, self._targets, self._bench = models, targets, analysis
+        self._near = near
+        self._models, self._targets, self._analysis = models, targets, analysis
         self._settings, self._weights = settings, weights
         self._plant = models.plant
         self._synthesis = LqgSynthesis(self._plant, targets, 8 if settings.weighted else 4)
@@ -89,13 +95,13 @@ class Tuner:
         if settings.poles:
             poles = np.exp(np.array(settings.poles) * plant.dt)
             best = self._around(Observer(place(plant, poles), tuple(poles)), "given")
-        elif (gain := self._estimate.predictor_gain) is not None:
+        elif settings.weighted and (gain := self._models.predictor_gain()) is not None:
             observer = Observer(gain, tuple(np.linalg.eigvals(plant.a - gain @ plant.c)))
             best = self._around(observer, "prediction")
             if not (best and best.feasible):
                 best = _better(best, self._with_free_poles("margin"))
         else:
-            best = self._with_free_poles("rejection")
+            best = self._with_free_poles("margin" if settings.weighted else "rejection")
         if best is None:
             raise divergence()
         return best.result
@@ -103,7 +109,7 @@ class Tuner:
     def _around(self, observer: Observer, origin: PoleOrigin) -> Trial[Design] | None:
         """Keep the observer's poles, and search the load's own."""
         load, dt = self._targets.load, self._plant.dt
-        fastest = min(2 * math.pi * self._bench.band_hz[1], 1 / dt)
+        fastest = min(2 * math.pi * self._analysis.band_hz[1], 1 / dt)
         slowest = 2 * math.pi * self._candidates_hz[0] / 2
 
         def extended(point: Array) -> Observer:
@@ -118,7 +124,7 @@ class Tuner:
     def _with_free_poles(self, origin: PoleOrigin) -> Trial[Design] | None:
         """Search the noise that a Kalman filter is made for, which gives well-placed poles."""
         load, plant = self._targets.load, self._plant
-        sensor = self._estimate.sensor_noise / self._estimate.sensor_noise.max()
+        sensor = self._models.sensor_noise / self._models.sensor_noise.max()
         sensor = np.maximum(sensor, 1e-3)
 
         def observer(point: Array) -> Observer:
@@ -147,6 +153,8 @@ class Tuner:
             for hz in self._candidates_hz
             for share in (1, 0.05)
         ]
+        if self._near and self._near.pole_origin == origin:
+            starts = [np.array(self._near.parameters)]
 
         def attempt(point: Array, quiet: bool) -> Trial[Design] | None:
             q, r = self._weights
@@ -155,7 +163,8 @@ class Tuner:
             try:
                 with np.errstate(all="ignore"):
                     law, convergence = self._synthesis.law(q, r, observer(point))
-                    design = Design(law, convergence, q, r, origin, self._bench.close(law))
+                    loops = self._analysis.close(law)
+                    design = Design(law, convergence, q, r, origin, loops, tuple(point))
                     trial = self._judge(design, quiet)
             except (InadequateData, np.linalg.LinAlgError):
                 return None
@@ -169,7 +178,7 @@ class Tuner:
         return best
 
     def _judge(self, design: Design, quiet: bool) -> Trial[Design]:
-        analysis, loops, settings = self._bench, design.loops, self._settings
+        analysis, loops, settings = self._analysis, design.loops, self._settings
         limit = settings.max_sensitivity
         noise = math.log(loops.command_noise / analysis.noise.budget + 1e-300)
         excess = [[-1.0 if loops.stable.all() else 2 - loops.stable.mean()]]
@@ -201,8 +210,8 @@ class Tuner:
         return Trial(design, cost, np.concatenate(excess))
 
     def _gain_squared(self, hz: float) -> float:
-        size = (np.abs(self._bench.plants[0]) ** 2).sum(axis=(1, 2))
-        return float(np.interp(hz, self._bench.hz, size)) / min(self._bench.plants.shape[2:])
+        size = (np.abs(self._analysis.plants[0]) ** 2).sum(axis=(1, 2))
+        return float(np.interp(hz, self._analysis.hz, size)) / min(self._analysis.plants.shape[2:])
 
 
 def _pooled(values: Array) -> list[float]:

@@ -13,13 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from pynmr.core.frequency_response import FrequencyResponse
-from pynmr.core.lti import Array, ComplexArray
+from pynmr.core.frequency_response import LEAST_ERROR, FrequencyResponse
+from pynmr.core.lti import Array, ComplexArray, StateSpace
 from pynmr.core.sampling import ContinuousPlant, hold_change
 from pynmr.identification.plausibility import growing_modes, is_plausible, is_plausible_variant
-from pynmr.identification.uncertainty import DRAWS, INFLATION
+from pynmr.identification.uncertainty import Sampler
 
-LEAST_ERROR = 0.06  # no point is trusted further, as real plants are not quite linear
 _PENALTY = 4.0  # of a parameter, in squared standard errors
 
 
@@ -65,9 +64,6 @@ class TransferFunctionFit:
     def misfit(self) -> float:
         return float(np.sum(np.abs(self.residuals) ** 2))
 
-    def refitted(self, measured: FrequencyResponse, hold: float) -> TransferFunctionFit:
-        return self.fitted_to(_Points.of(measured, hold, self.points.unit))
-
     def fitted_to(self, points: _Points) -> TransferFunctionFit:
         """Levenberg–Marquardt from this curve's parameters. The delay stays positive or zero."""
         fitted = replace(self, points=points)
@@ -94,20 +90,27 @@ class TransferFunctionFit:
             return replace(at_zero.fitted_to(points), fixed_delay=False)
         return fitted
 
-    def draws(self, measured: FrequencyResponse, dt: float) -> list[ContinuousPlant]:
-        """Fits to this curve's own response, with noise as large as the measured one's."""
-        rng, points = np.random.default_rng(0), self.points
+    def confidence_region(self, measured: FrequencyResponse, dt: float) -> Sampler:
+        """A parametric bootstrap: fits to this response, with noise as large as the measured."""
+        points, nominal = self.points, self.plant.sampled(dt)
         freedom = max(len(points.s) - len(self.parameters) / 2, 1)
-        spread = INFLATION * points.error * np.sqrt(max(self.misfit / freedom, 1) / 2)
-        own, plants = self._evaluate(self.parameters)[0], []
-        for _ in range(DRAWS):
-            noise = spread * (rng.standard_normal((len(own), 2)) @ [1, 1j])
-            for size in 0.6 ** np.arange(8):
-                plant = self.fitted_to(replace(points, response=own + size * noise)).plant
-                if is_plausible_variant(plant.sampled(dt), self.plant.sampled(dt), measured):
+        spread = points.error * np.sqrt(max(self.misfit / freedom, 1) / 2)
+        own = self._evaluate(self.parameters)[0]
+
+        def drawn(noise: ComplexArray) -> StateSpace:
+            for shrink in 0.6 ** np.arange(8):
+                fit = self.fitted_to(replace(points, response=own + shrink * noise))
+                plant = fit.plant.sampled(dt)
+                if is_plausible_variant(plant, nominal, measured):
                     break
-            plants.append(plant)
-        return plants
+            return plant
+
+        def sample(rng: np.random.Generator, count: int, size: float) -> list[StateSpace]:
+            return list(
+                map(drawn, size * spread * (rng.standard_normal((count, len(own), 2)) @ [1, 1j]))
+            )
+
+        return sample
 
     def _evaluate(self, parameters: Array) -> tuple[ComplexArray, ComplexArray]:
         """The response, and its derivative by each parameter."""

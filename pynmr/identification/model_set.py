@@ -9,40 +9,50 @@ from typing import Literal
 
 import numpy as np
 
-from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.frequency_response import LEAST_ERROR, FrequencyResponse
 from pynmr.core.kreisselmeier import KreisselmeierFilter
 from pynmr.core.lti import Array, StateSpace
 from pynmr.core.pole_placement import place
 from pynmr.core.sampling import ContinuousPlant, continuous_poles, delay_in_samples, to_continuous
-from pynmr.core.settings import Settings
-from pynmr.identification.frequency_fit import (
-    LEAST_ERROR,
-    TransferFunctionFit,
-    fit_transfer_function,
-)
-from pynmr.identification.pem import PemFit, minimise_prediction_error
+from pynmr.identification.frequency_fit import TransferFunctionFit, fit_transfer_function
+from pynmr.identification.pem import PemFit
 from pynmr.identification.plausibility import growing_modes
 from pynmr.identification.process_noise import (
     process_noise_gain,
     with_gain,
     with_process_noise_filter,
 )
-from pynmr.identification.selection import Known, Selected, select_structure
-from pynmr.identification.uncertainty import draw_plants, held_out_fit
+from pynmr.identification.selection import Known, Selected, fit_afresh, select_structure
+from pynmr.identification.uncertainty import Sampler, confidence_region, held_out_fit
 from pynmr.signals.id_data import IdData
 from pynmr.signals.screening import SHORTEST_RUN
 
-_HIDDEN_DELAY = {True: 0.4, False: 0.9}  # of a row, with the setpoint as instrument and without
+_HIDDEN_DELAY = {True: 0.4, False: 0.9}  # of a row, with an instrument and without
+_DESIGN_DRAWS = 32
+_DESIGN_SIZE = 1.5  # times the standard errors; the worst draw then lies about three of them out
+# If all of n fresh draws meet a bound, so do 95% of all plants, but for a chance of 0.95ⁿ. With 80
+# that is under 5% over three attempts. Tempo, Calafiore and Dabbene, Randomized Algorithms for
+# Analysis and Control of Uncertain Systems, 2nd ed., 2013.
+VALIDATION_DRAWS, VALIDATION_ATTEMPTS = 80, 3
+
+
+@dataclass(frozen=True)
+class IdentificationOptions:
+    """What the user may fix about the plant. The weights of the design have no say in it."""
+
+    order: int | None = None
+    delay: float | None = None  # seconds
 
 
 @dataclass(frozen=True, eq=False)
 class ModelSet:
-    """In scaled signals."""
+    """The plants that the log allows, in scaled signals and at the period of the loop."""
 
     plant: StateSpace
-    draws: tuple[StateSpace, ...]  # other values of the same parameters that the log allows
+    draws: tuple[StateSpace, ...]  # from `region`, for the design
+    region: Sampler | None  # None if the plant is known exactly
     alternative_models: tuple[StateSpace, ...]  # other orders and delays that it allows
-    predictor_gain: Array | None  # L of the observer that predicts best, if weights are given
+    predictor_gain: Callable[[], Array | None]  # finds L of the observer that predicts best
     sensor_noise: Array  # variance of each output's prediction error
     trim: Array  # with `level`, the equilibrium nearest the log's means
     level: Array
@@ -59,13 +69,31 @@ class ModelSet:
 
     @property
     def plants(self) -> tuple[StateSpace, ...]:
+        """Those that a design may see."""
         return (self.plant, *self.draws, *self.alternative_models)
+
+    def validation_draws(self, attempt: int, size: float = 1) -> tuple[StateSpace, ...]:
+        """Plants that no design has seen: new ones for each attempt, and the same on every run.
+
+        `size` multiplies their distance from the learned plant.
+        """
+        rng = np.random.default_rng(1 + attempt)
+        return tuple(self.region(rng, VALIDATION_DRAWS, size)) if self.region else ()
+
+
+def _design_draws(region: Sampler) -> tuple[StateSpace, ...]:
+    """In pairs on opposite sides of the fit."""
+    halves = (
+        region(np.random.default_rng(0), _DESIGN_DRAWS // 2, size)
+        for size in (_DESIGN_SIZE, -_DESIGN_SIZE)
+    )
+    return tuple(plant for half in halves for plant in half)
 
 
 def identify_models(
     data: IdData,
     measured: FrequencyResponse,
-    settings: Settings,
+    options: IdentificationOptions,
     loop_dt: float,
     progress: Callable[[str], None],
 ) -> ModelSet:
@@ -75,23 +103,23 @@ def identify_models(
     if not held:
         data = _dithered(data)
     delay = None
-    if settings.delay is not None:
-        samples, direct = delay_in_samples(settings.delay, data.dt, data.hold)
+    if options.delay is not None:
+        samples, direct = delay_in_samples(options.delay, data.dt, data.hold)
         delay = (samples if instant or not direct else max(samples, 1), direct)
-    known = Known(settings.plant_order, delay, instant, settings.weighted)
+    known = Known(options.order, delay, instant)
     selected = select_structure(data, known, measured, progress)
 
     progress("Estimating the uncertainty")
-    fitted = _nearer_frequency_fit(selected.best.plant(data.dt), logged, measured, settings)
+    fitted = _nearer_frequency_fit(selected.best.plant(data.dt), logged, measured, options)
     if fitted:
-        models = _from_frequency_fit(fitted, selected, logged, measured, settings, loop_dt)
+        models = _from_frequency_fit(fitted, selected, logged, measured, options, loop_dt)
     else:
-        models = _from_regression(selected, measured, settings, loop_dt)
-    if measured.feedback and settings.delay is None:
+        models = _from_regression(selected, measured, options, loop_dt)
+    if measured.feedback and options.delay is None:
         # What a loop does between the rows is aliased into them, and shortens the fitted delay.
         # Rows that were taken for held commands may be such points too.
         between_rows = max(logged.dt - min(logged.hold, loop_dt), 0)
-        unseen = between_rows * _HIDDEN_DELAY[measured.instrument == "setpoint"]
+        unseen = between_rows * _HIDDEN_DELAY[measured.instrumented]
         unseen += max(logged.hold - loop_dt, 0) / 2
         if samples := round(unseen / loop_dt):
             later = replace(models.plant, delay=models.plant.delay + samples)
@@ -100,18 +128,16 @@ def identify_models(
 
 
 def _nearer_frequency_fit(
-    learned: StateSpace, data: IdData, measured: FrequencyResponse, settings: Settings
+    learned: StateSpace, data: IdData, measured: FrequencyResponse, options: IdentificationOptions
 ) -> TransferFunctionFit | None:
     """The instrumented fit, if the regression is biased: clearly further from the response."""
     misfit = measured.misfit(learned, LEAST_ERROR)
-    if measured.instrument != "setpoint" or misfit[0].size > 1 or misfit.mean() < 1.3:
+    if not measured.instrumented or misfit[0].size > 1 or misfit.mean() < 1.3:
         return None
-    # The poles that predict best belong to the regression's order.
-    same_order = settings.plant_order or settings.weighted
-    orders = [learned.order] if same_order else range(1, 6)
+    orders = [options.order] if options.order else range(1, 6)
     delays = (0.0, learned.delay * learned.dt + 0.3 / measured.band_hz[1])
-    if settings.delay is not None:
-        delays = (settings.delay, settings.delay)
+    if options.delay is not None:
+        delays = (options.delay, options.delay)
     fitted = fit_transfer_function(
         measured, data.dt, data.hold, orders, delays, growing_modes(learned, measured)
     )
@@ -126,34 +152,43 @@ def _from_frequency_fit(
     selected: Selected,
     data: IdData,
     measured: FrequencyResponse,
-    settings: Settings,
+    options: IdentificationOptions,
     loop_dt: float,
 ) -> ModelSet:
-    def refit(_: IdData, half: FrequencyResponse) -> StateSpace:
-        return fitted.refitted(half, data.hold).plant.sampled(max(data.hold, 1e-2 * data.dt))
+    def fit_to(_: IdData, half: FrequencyResponse) -> StateSpace | None:
+        delays = (
+            (options.delay,) * 2
+            if options.delay is not None
+            else (0.0, 2 * fitted.plant.delay + data.dt)
+        )
+        unstable = growing_modes(plant, measured)
+        found = fit_transfer_function(half, data.dt, data.hold, [fitted.order], delays, unstable)
+        return found.plant.sampled(max(data.hold, 1e-2 * data.dt)) if found else None
 
-    plant = fitted.plant.sampled(loop_dt)
+    plant, region = fitted.plant.sampled(loop_dt), fitted.confidence_region(measured, loop_dt)
+    same_order = fitted.order == selected.best.predictor.order
     return ModelSet(
         plant=plant,
-        draws=tuple(draw.sampled(loop_dt) for draw in fitted.draws(measured, data.dt)),
+        draws=_design_draws(region),
+        region=region,
         alternative_models=(),
-        predictor_gain=_predictor_gain(plant, selected, False) if settings.weighted else None,
+        predictor_gain=lambda: _predictor_gain(plant, selected, False) if same_order else None,
         sensor_noise=np.ones(1),
         trim=np.zeros(1),
         level=np.zeros(1),
         delay=fitted.plant.delay,
         learning_dt=data.dt,
         basis="instrumented",
-        held_out_fit=held_out_fit(data, measured, refit),
+        held_out_fit=held_out_fit(data, measured, 0, fit_to),
     )
 
 
 def _from_regression(
-    selected: Selected, measured: FrequencyResponse, settings: Settings, loop_dt: float
+    selected: Selected, measured: FrequencyResponse, options: IdentificationOptions, loop_dt: float
 ) -> ModelSet:
     data, fit = selected.data, selected.best
     coloured = len(fit.predictor.whitening) > 1
-    if settings.weighted and not coloured:
+    if not coloured:
         fit = with_process_noise_filter(data, fit)
         selected = replace(selected, best=fit)
     learned, held = fit.plant(data.dt), math.isclose(data.hold, data.dt)
@@ -163,45 +198,48 @@ def _from_regression(
     size = np.linalg.norm(learned.response(hz), axis=(1, 2))
     weight = 1 / (size * np.interp(hz, measured.hz, np.clip(measured.relative_error, 0.03, 1)))
 
-    def continuous(plant: StateSpace) -> ContinuousPlant:
+    def continuous(plant: StateSpace, near: float | None = None) -> ContinuousPlant:
         latest = plant.delay * data.dt + (data.dt - data.hold) / 2
         delays = (
             max(latest - (1 if held else 1.5) * data.dt, 0),
             latest + (0 if held else 0.5) * data.dt,
         )
-        if settings.delay is not None:
-            delays = (settings.delay, settings.delay)
-        return to_continuous(plant, data.hold, hz, weight, delays)
+        if options.delay is not None:
+            delays = (options.delay, options.delay)
+        return to_continuous(plant, data.hold, hz, weight, delays, near)
 
-    def for_loop(plant: StateSpace) -> StateSpace:
-        return plant if same_period else continuous(plant).sampled(loop_dt)
-
-    def refit(half: IdData, _: FrequencyResponse) -> StateSpace:
-        half = half.most_excited(12_000).longer_than(fit.skip + 2 * learned.order + 10)
-        return (
-            minimise_prediction_error(half, fit.predictor, fit.skip, 3, steps=3).plant(data.dt)
-            if half.segments
-            else learned
-        )
-
-    plant = for_loop(learned)
-    trim, level = _equilibrium(data, fit)
     whole_samples = held and not fit.predictor.direct
-    long_enough = data.samples > 24 * fit.skip
+    nominal = continuous(learned)
+
+    def for_loop(plant: StateSpace, near: float | None = None) -> StateSpace:
+        return plant if same_period else continuous(plant, near).sampled(loop_dt)
+
+    learned_region = confidence_region(data, fit, measured)
+
+    def region(rng: np.random.Generator, count: int, size: float) -> list[StateSpace]:
+        return [for_loop(each, nominal.delay) for each in learned_region(rng, count, size)]
+
+    def fit_to(half: IdData, _: FrequencyResponse) -> StateSpace | None:
+        found = fit_afresh(half, fit, measured)
+        return found.plant(data.dt) if found else None
+
+    plant = learned if same_period else nominal.sampled(loop_dt)
+    trim, level = _equilibrium(data, fit)
     return ModelSet(
         plant=plant,
-        draws=tuple(map(for_loop, draw_plants(data, fit, measured))),
+        draws=_design_draws(region),
+        region=region,
         alternative_models=tuple(
-            for_loop(rival.plant(data.dt)) for rival in selected.alternative_models
+            for_loop(other.plant(data.dt)) for other in selected.alternative_models
         ),
-        predictor_gain=_predictor_gain(plant, selected, same_period) if settings.weighted else None,
+        predictor_gain=lambda: _predictor_gain(plant, selected, same_period),
         sensor_noise=fit.covariance.diagonal(),
         trim=trim,
         level=level,
-        delay=learned.delay * data.dt if whole_samples else continuous(learned).delay,
+        delay=learned.delay * data.dt if whole_samples else nominal.delay,
         learning_dt=data.dt,
         basis="coloured" if coloured else "plain",
-        held_out_fit=held_out_fit(data, measured, refit) if long_enough else None,
+        held_out_fit=held_out_fit(data, measured, learned.delay, fit_to),
     )
 
 

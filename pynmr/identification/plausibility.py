@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.frequency_response import LEAST_ERROR, FrequencyResponse
 from pynmr.core.lti import ComplexArray, StateSpace
+
+_FURTHEST = 3.5  # standard errors of the measured response
 
 
 def _is_finite(plant: StateSpace) -> bool:
@@ -49,8 +51,17 @@ def is_plausible(plant: StateSpace, measured: FrequencyResponse) -> bool:
 def is_plausible_variant(
     variant: StateSpace, plant: StateSpace, measured: FrequencyResponse
 ) -> bool:
-    """Whether a draw about `plant` has not strayed into an instability that the log would show."""
+    """Whether a draw about `plant` has not strayed so far that the log would show it.
+
+    The covariance of the parameters holds only near the fit. The measured response, which has a
+    confidence region of its own, bounds the draws where they are far from linear.
+    """
     if not _is_finite(variant):
+        return False
+    used = measured.informative & (measured.hz < 0.5 / plant.dt)
+    centre = plant.response(measured.hz[used])
+    reach = _FURTHEST * np.hypot(measured.error[used], LEAST_ERROR * np.abs(centre))
+    if np.any(np.abs(variant.response(measured.hz[used]) - centre) > reach):
         return False
     # Without feedback, even a slow growth would have shown over the length of the log.
     slowest = 0.7 if measured.feedback else 0.05 * measured.hz[0] / measured.band_hz[0]
@@ -61,14 +72,6 @@ def is_plausible_variant(
 def growing_modes(plant: StateSpace, measured: FrequencyResponse, slowest: float = 0.7) -> int:
     """Unstable poles above `slowest` times the band's low edge. Slower ones may be integrators."""
     return int(np.sum(np.abs(_growing_poles_hz(plant)) > slowest * measured.band_hz[0]))
-
-
-def slow_unstable_mode_hz(plant: StateSpace, measured: FrequencyResponse) -> float | None:
-    """The frequency of a growing oscillation far below the band's top, as a hovering craft has."""
-    poles = _growing_poles_hz(plant)
-    hz = np.abs(poles[poles.imag > 0])
-    slow = hz[hz < measured.band_hz[1] / 10]
-    return float(slow.max()) if len(slow) else None
 
 
 def _growing_poles_hz(plant: StateSpace) -> ComplexArray:

@@ -1,4 +1,13 @@
-"""Choice of the plant's order and delay, by an information criterion."""
+"""Choice of the plant's order and delay, by the Bayesian information criterion.
+
+    BIC = log det Σ + k log(N) / N
+
+for k parameters, N samples and the prediction error's covariance Σ. A state can lower Σ by
+describing the noise alone, so orders are compared after a high-order noise model has been fitted
+to each one's errors. That is the likelihood of a Box–Jenkins model with a free noise term.
+
+G. Schwarz, "Estimating the dimension of a model", Annals of Statistics 6(2), 1978.
+"""
 
 from __future__ import annotations
 
@@ -11,24 +20,28 @@ import numpy as np
 import scipy
 
 from pynmr.core.errors import InadequateData
-from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.frequency_response import LEAST_ERROR, FrequencyResponse
 from pynmr.core.kreisselmeier import KreisselmeierFilter
-from pynmr.core.lti import Array, spectral_radius
 from pynmr.core.settings import MAX_ORDER
-from pynmr.identification.delay import initial_delay
 from pynmr.identification.pem import PemFit, Predictor, Regression, minimise_prediction_error
-from pynmr.identification.plausibility import growing_modes, is_plausible
+from pynmr.identification.plausibility import is_plausible
 from pynmr.identification.process_noise import process_noise_gain, with_gain
 from pynmr.identification.subspace import PredictorSubspace
 from pynmr.signals.id_data import IdData
+from pynmr.spectral.delay import initial_delay
+from pynmr.spectral.reference import gram, spanning_basis, unexplained
 
+_ROUNDING = 1e-17  # a variance that counts as none
 _SEARCH_SAMPLES = 9000
 _FINAL_SAMPLES = 120_000
 _WHITENING_LAGS = 16
 # No real plant has a finite order, so a long log would justify ever more states. Each
 # parameter must also lower the prediction error's variance by this share.
 _LEAST_GAIN = 0.0015
-_CLEAR_MISFIT = 12  # four standard errors
+_CLEAR_MISFIT = 9  # three standard errors from the measured response
+_NEARER = 0.7  # share of the squared distance from it that may remain after more states
+_DECISIVE = 0.5  # a gain in the criterion that only a missing mode explains
+_AS_GOOD = 6  # twice the log-likelihood that a 95% test with two degrees of freedom allows
 
 
 @dataclass(frozen=True)
@@ -38,7 +51,6 @@ class Known:
     order: int | None = None
     delay: tuple[int, bool] | None = None  # with `Predictor.direct`
     instant: bool = False  # whether y may depend on the u of the same row
-    optimal: bool = False  # whether the filter will be deployed, so that its noise model counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +73,6 @@ def select_structure(
             "No model of this order can be fitted to the log.",
             "Try a lower --order, or record a log with richer excitation.",
         )
-    if not (known.order or measured.feedback):
-        best = search.with_slow_modes(best)
     best = search.without_whitening(best)
     if known.delay is None:
         best = search.with_whole_delay(best)
@@ -72,12 +82,22 @@ def select_structure(
     best = minimise_prediction_error(
         usable, best.predictor, search.skip, gain=0.05 + 5e-5 * usable.samples
     )
-    # Rivals that have seen less of the log would overstate the uncertainty.
+    # Alternatives that have seen less of the log would overstate the uncertainty.
     alternative_models = [
         Regression(usable, fit.predictor, search.skip, fit.covariance).fit
         for fit in alternative_models
     ]
     return Selected(usable, best, tuple(filter(search.plausible, alternative_models)))
+
+
+def fit_afresh(data: IdData, like: PemFit, measured: FrequencyResponse) -> PemFit | None:
+    """A fit with the order and delay of `like`, and nothing else of it: not even as a start."""
+    predictor = like.predictor
+    known = Known(predictor.order, (predictor.delay, predictor.direct))
+    with suppress(InadequateData):
+        search = _Search(data.most_excited(_SEARCH_SAMPLES // 2), known, measured)
+        return search.settle(predictor.order, min(len(predictor.whitening) - 1, search.lags))
+    return None
 
 
 class _Search:
@@ -90,7 +110,7 @@ class _Search:
         self.lags = min(_WHITENING_LAGS, data.samples // 100, longest // 10)
         self.lowest = 0 if known.instant else 1
         if known.delay is None:
-            self.delay, self.direct = max(initial_delay(data, top), self.lowest), True
+            self.delay, self.direct = max(initial_delay(data), self.lowest), True
             self.highest = self.delay + max(4, self.delay // 2)
         else:
             self.delay, self.direct = known.delay
@@ -107,6 +127,7 @@ class _Search:
         samples = self.data.samples
         self.penalty = max(math.log(samples) / samples, _LEAST_GAIN)
         self.fits: dict[tuple[int, int, bool, int], PemFit] = {}
+        self._noise_basis = spanning_basis(self.data, most_taps=2)
         self._past: dict[int, PredictorSubspace] = {}
         self._pole = math.exp(-min(math.pi * top * data.dt, 1.5))
 
@@ -118,11 +139,23 @@ class _Search:
     def plausible(self, fit: PemFit) -> bool:
         return is_plausible(fit.plant(self.data.dt), self.measured)
 
-    def ascend(self, progress: Callable[[str], None]) -> PemFit | None:
-        """Raise the order while that predicts better and nears the measured response.
+    def plant_score(self, fit: PemFit) -> float:
+        """The criterion with a free noise model, which leaves only the plant's parameters."""
+        errors = Regression(self.data, fit.predictor, self.skip, fit.covariance).errors
+        outputs = self.data.outputs
+        products, _ = gram(self._noise_basis, [(error, error) for error in errors])
+        left = unexplained(products, slice(-outputs), outputs) / fit.samples
+        loss = np.linalg.slogdet(left + _ROUNDING * np.eye(outputs))[1]
+        return float(loss) + self.penalty * len(fit.coefficients)
 
-        States that only predict better are describing the noise.
-        """
+    def misfit(self, fit: PemFit) -> tuple[float, float]:
+        """The largest squared distance from the measured response, and the frequency there."""
+        misfit = self.measured.misfit(fit.plant(self.data.dt)).max(axis=(1, 2))
+        worst = int(misfit.argmax())
+        return float(misfit[worst]), float(self.measured.hz[self.measured.informative][worst])
+
+    def ascend(self, progress: Callable[[str], None]) -> PemFit | None:
+        """Raise the order while that pays, and further while the residual test fails."""
         data = self.data
         each_state = data.inputs + 2 * data.outputs
         most = min(8 + 2 * data.outputs, MAX_ORDER, max(data.samples // (12 * each_state), 1))
@@ -130,61 +163,35 @@ class _Search:
             if given > 1:  # a start for a last state that the log hardly shows
                 self._try(self._starts(given - 1, self.lags))
             return self.settle(given, self.lags)
-        best: PemFit | None = None
-        misfit: Array = np.zeros(1)
+        best, patience = None, 0
         for order in range(1, most + 1):
             progress(f"Fitting order {order}")
             fit = self.settle(order, self.lags)
-            if fit and misfit.mean() > 6 and not self.plausible(fit):
+            if fit and not self.plausible(fit):
                 fit = self._with_best_delay(self._try(self._without_ringing(fit)))
-            if fit and self.plausible(fit):
-                new = self.measured.misfit(fit.plant(data.dt))
-                if not best or self._pays(fit, new, best, misfit):
-                    best, misfit, self.delay = fit, new, fit.predictor.delay
-            # On a clean log, a mode below the band may still show in the prediction error.
-            explained = misfit.mean() < 1.2 and not (best and best.covariance.trace() < 1e-6)
-            patience = 1 if explained else 2 if misfit.mean() < 6 else 4
+            if fit and self.plausible(fit) and (not best or self.improves(fit, best)):
+                best, self.delay = fit, fit.predictor.delay
+                falsified = self.misfit(fit)[0] > _CLEAR_MISFIT
+                patience = 1 + falsified + 2 * (self.distance(fit) > _CLEAR_MISFIT)
             if best and order >= max(best.predictor.order + patience, 3):
                 break
         return best
 
-    def with_slow_modes(self, best: PemFit) -> PemFit:
-        """Look for modes at the band's low edge, if the model misses the response there.
+    def distance(self, fit: PemFit) -> float:
+        """The mean squared distance from the measured response, in standard errors."""
+        floor = LEAST_ERROR if self.measured.feedback else LEAST_ERROR / 4
+        return float(self.measured.misfit(fit.plant(self.data.dt), floor).mean())
 
-        They hardly help to predict, but they decide the sign of the integral action.
+    def improves(self, fit: PemFit, simpler: PemFit) -> bool:
+        """Whether more states lower the criterion, and also remove a bias that matters.
+
+        A loop that ran has already settled the sign of the slow modes, so there the bias may be
+        as large as the variance.
         """
-        dt, misfit = self.data.dt, self.measured.misfit(best.plant(self.data.dt))
-        if misfit[0].max() < _CLEAR_MISFIT or best.predictor.order + 2 > MAX_ORDER:
-            return best
-        predictor, rng = best.predictor, np.random.default_rng(0)
-        for multiples in ([1.5], [1.5, 4]):
-            poles = np.exp(-2 * np.pi * self.measured.band_hz[0] * dt * np.array(multiples))
-            fit = self._try([_with_more_poles(predictor, poles, rng)])
-            # A log without feedback can only be of a stable plant.
-            if fit and self.plausible(fit) and spectral_radius(fit.plant(dt).a) < 1:
-                new = self.measured.misfit(fit.plant(dt))
-                if self._pays(fit, new, best, misfit):
-                    best, misfit = fit, new
-        return best
-
-    def _pays(self, fit: PemFit, misfit: Array, simpler: PemFit, simpler_misfit: Array) -> bool:
-        if self.score(fit) >= self.score(simpler):
-            return False
-        added = len(fit.coefficients) - len(simpler.coefficients) + 1
-        # What the better fit leaves is the yardstick, as the errors may be understated.
-        penalty = min(1.8 * added * max(misfit.mean(), 1) ** 2, 0.3 * simpler_misfit.sum() + added)
-        plants = [each.plant(self.data.dt) for each in (fit, simpler)]
-        if growing_modes(plants[0], self.measured) > growing_modes(plants[1], self.measured):
-            # An outer loop can fake an unstable mode at the band's lower edge.
-            penalty = max(penalty, 0.6 * simpler_misfit.sum())
-        if misfit.sum() < simpler_misfit.sum() - penalty:
-            return True
-        # No model of the noise gains as much as a missing mode does on a clean log.
-        if fit.loss < simpler.loss - 1:
-            return True
-        # A short log's bands end above its slow modes, which decide the integrator's sign.
-        short = self.lags < _WHITENING_LAGS and not self.measured.feedback
-        return short and (self.score(simpler) - self.score(fit)) * fit.samples > 5
+        gain = self.plant_score(simpler) - self.plant_score(fit)
+        before, after = self.distance(simpler), self.distance(fit)
+        nearer = after < _NEARER * before and before - after > self.measured.feedback
+        return gain > (0 if nearer else _DECISIVE)
 
     def alternative_models(self, best: PemFit) -> list[PemFit]:
         """Other delays that predict about as well."""
@@ -195,7 +202,7 @@ class _Search:
             != (best.predictor.delay, best.predictor.direct)
             and fit.predictor.order == best.predictor.order
             and len(fit.predictor.whitening) == len(best.predictor.whitening)
-            and (fit.loss - best.loss) * fit.samples < 6
+            and (fit.loss - best.loss) * fit.samples < _AS_GOOD
             and self.plausible(fit)
         ]
         return close[:3]
@@ -223,21 +230,14 @@ class _Search:
 
     def without_whitening(self, best: PemFit) -> PemFit:
         """Do without the noise model where the plant's own states explain the noise."""
-        predictor, coloured = best.predictor, best
-        plain = self._try([replace(predictor, whitening=np.ones(1))])
-        if plain is None or plain.loss > coloured.loss + 0.2:
+        plain = self._try([replace(best.predictor, whitening=np.ones(1))])
+        if plain is None or plain.loss > best.loss + 0.2:  # no other start makes up for so much
             return best
-        if self.known.optimal and coloured.covariance.trace() > 1e-12:
-            with suppress(InadequateData, np.linalg.LinAlgError):
-                self._try([with_gain(coloured, process_noise_gain(self.data, coloured))])
-        more = 2 * (self.known.optimal and not self.known.order)
-        order, last = predictor.order, predictor.order + more
-        while order <= min(last, MAX_ORDER):
-            fit = self.settle(order, 0)
-            if fit and self.score(fit) < self.score(best) and self.plausible(fit):
-                best, last = fit, order + more
-            order += 1
-        return best
+        with suppress(InadequateData, np.linalg.LinAlgError):
+            if best.covariance.trace() > 1e-12 and self.score(plain) > self.score(best):
+                self._try([with_gain(best, process_noise_gain(self.data, best))])
+        fit = self.settle(best.predictor.order, 0)
+        return fit if fit and self.score(fit) < self.score(best) and self.plausible(fit) else best
 
     def with_whole_delay(self, best: PemFit) -> PemFit:
         """Drop the fraction of a sample where it adds nothing."""
@@ -297,18 +297,24 @@ class _Search:
         ]
         rng = np.random.default_rng(order)
         if lower:
-            pole = 0.97 * self._pole ** (3 if self.known.order else 1)
-            grown = _with_more_poles(min(lower, key=self.score).predictor, np.array([pole]), rng)
-            starts.append(replace(grown, delay=self.delay, direct=self.direct))
+            simpler = min(lower, key=self.score)
+            misfit, hz = self.misfit(simpler)
+            poles = [0.97 * self._pole ** (3 if self.known.order else 1)]
+            if (
+                misfit > _CLEAR_MISFIT
+            ):  # a slow mode hardly helps to predict, so is found no other way
+                poles.append(math.exp(-2 * math.pi * hz * self.data.dt))
+            for pole in poles:
+                grown = _with_pole(simpler.predictor, pole, rng)
+                starts.append(replace(grown, delay=self.delay, direct=self.direct))
         if not lower or self.known.order:
-            poles = self._pole ** np.geomspace(0.3, 1.5, order)
-            f = KreisselmeierFilter.from_poles(poles).all_pass.a.T
+            spread = self._pole ** np.geomspace(0.3, 1.5, order)
+            f = KreisselmeierFilter.from_poles(spread).all_pass.a.T
             c = rng.standard_normal((outputs, order))
             starts.append(Predictor(f, c, self.delay, self.direct, white))
         return starts
 
 
-def _with_more_poles(predictor: Predictor, poles: Array, rng: np.random.Generator) -> Predictor:
-    f = scipy.linalg.block_diag(predictor.f, np.diag(poles))
-    c = np.hstack([predictor.c, rng.standard_normal((len(predictor.c), len(poles)))])
-    return replace(predictor, f=f, c=c)
+def _with_pole(predictor: Predictor, pole: float, rng: np.random.Generator) -> Predictor:
+    c = np.hstack([predictor.c, rng.standard_normal((len(predictor.c), 1))])
+    return replace(predictor, f=scipy.linalg.block_diag(predictor.f, pole), c=c)

@@ -12,18 +12,23 @@ from pynmr.core.lti import Array, StateSpace
 from pynmr.identification.pem import PemFit, Regression, distinct_steps, moved
 from pynmr.identification.plausibility import is_plausible_variant
 from pynmr.signals.id_data import IdData
-from pynmr.spectral.frf import measure_response
+from pynmr.spectral.frf import measure_part
 
-DRAWS = 32
-INFLATION = 1.5  # the worst of 32 draws then lies about three standard deviations out
 _BLOCKS = 24
+_HELD_OUT_SAMPLES = 60_000
+
+# Plants drawn at random from a confidence region: (generator, count, multiple of the errors).
+Sampler = Callable[[np.random.Generator, int, float], list[StateSpace]]
 
 
-def draw_plants(data: IdData, fit: PemFit, measured: FrequencyResponse) -> list[StateSpace]:
-    """Plants drawn about the fit, the same ones on every run.
+def confidence_region(data: IdData, fit: PemFit, measured: FrequencyResponse) -> Sampler:
+    """Independent draws θ = θ̂ + P^½ w about a prediction-error fit.
 
-    Half follow the covariance that holds if the model is right. Half resample blocks of the log,
-    which also covers a plant that is nonlinear or changes with time.
+    Half follow the asymptotic covariance P, which holds if the model is right. The others are a
+    wild bootstrap of the gradient over blocks of the log, which also covers a plant that is
+    nonlinear or changes with time. A draw that the log rules out as unstable is pulled in.
+
+    L. Ljung, System Identification: Theory for the User, 2nd ed., 1999, chapter 9.
     """
     regression = Regression(data, fit.predictor, fit.skip, fit.covariance)
     matrices, gradients = map(np.array, zip(*regression.linearise(_BLOCKS), strict=True))
@@ -37,44 +42,49 @@ def draw_plants(data: IdData, fit: PemFit, measured: FrequencyResponse) -> list[
     of_plant = root.copy()
     of_plant[len(fit.coefficients) :][: fit.predictor.c.size] = 0
 
+    nominal = fit.plant(data.dt)
+    by_block = (gradients - gradients.mean(axis=0)) @ root
+
     def plant_after(step: Array) -> StateSpace:
         for shrink in 0.6 ** np.arange(12):
             plant = moved(regression.fit, shrink * step).plant(data.dt)
-            if is_plausible_variant(plant, fit.plant(data.dt), measured):
+            if is_plausible_variant(plant, nominal, measured):
                 break
         return plant
 
-    rng = np.random.default_rng(0)
-    assumed = rng.standard_normal((DRAWS // 4, root.shape[1]))
-    resampled = (
-        rng.choice([-1.0, 1.0], (DRAWS // 4, _BLOCKS)) @ (gradients - gradients.mean(axis=0)) @ root
-    )
-    steps = INFLATION * np.vstack([assumed, resampled]) @ of_plant.T
-    return [plant_after(sign * step) for step in steps for sign in (1, -1)]
+    def sample(rng: np.random.Generator, count: int, size: float) -> list[StateSpace]:
+        steps = rng.standard_normal((count, root.shape[1]))
+        steps[::2] = rng.standard_normal((len(steps[::2]), _BLOCKS)) @ by_block
+        return [plant_after(size * step) for step in steps @ of_plant.T]
+
+    return sample
 
 
 def held_out_fit(
     data: IdData,
     measured: FrequencyResponse,
-    refit: Callable[[IdData, FrequencyResponse], StateSpace],
+    delay: int,
+    fit_to: Callable[[IdData, FrequencyResponse], StateSpace | None],
 ) -> float | None:
-    """1 − the relative error of a model fitted to half the log, on the other half's response.
+    """Two-fold cross-validation: 1 − the error of one half's model on the other's response.
 
-    Comparing responses lets an unstable plant, or a log full of gusts, be judged like any other.
-    The worst output counts. None if the log is too short to halve.
+    Comparing responses lets an unstable plant, or a disturbed log, be judged like any other. The
+    worst output counts. None if the halves are too short or too weakly excited.
     """
-    halves = data.most_excited(60_000).halves()
+    halves = data.most_excited(_HELD_OUT_SAMPLES, 2).halves()
     if not all(half.segments for half in halves):
         return None
-    responses = [measure_response(half, like=measured) for half in halves]
-    low, top = measured.band_hz
+    responses = [measure_part(half, measured, delay) for half in halves]
+    if not all(response.sufficient for response in responses):
+        return None
     errors, weights = [], []
     for half, own, other in zip(halves, responses, responses[::-1], strict=True):
-        used = other.informative & (other.hz >= low) & (other.hz <= top)
-        if not used.any() or not own.informative.any():
+        # A half is asked only about the frequencies that it shows itself.
+        used = other.informative & (other.hz >= own.band_hz[0]) & (other.hz <= own.band_hz[1])
+        if not used.any() or not (plant := fit_to(half, own)):
             continue
         target = other.response[used]
-        apart = power(refit(half, own).response(other.hz[used]) - target)
+        apart = power(plant.response(other.hz[used]) - target)
         scatter = power(other.error[used]) / power(target)
         errors += list(np.minimum(apart / power(target), 2))
         weights += list((scatter < 0.1) / (scatter + 0.05**2))

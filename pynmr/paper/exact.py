@@ -48,6 +48,7 @@ def exact_estimate(
         rough,
         plant=plant.sampled(dataset.loop_dt),
         draws=(),
+        region=None,
         alternative_models=(),
         trim=trim,
         level=level,

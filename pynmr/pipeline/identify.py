@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from pynmr.core.dataset import Dataset
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.lti import Array, StateSpace
 from pynmr.core.settings import Settings
-from pynmr.identification.model_set import ModelSet, identify_models
-from pynmr.identification.plausibility import slow_unstable_mode_hz
+from pynmr.identification.model_set import IdentificationOptions, ModelSet, identify_models
 from pynmr.paper.exact import exact_estimate
 from pynmr.signals import screening
 from pynmr.signals.id_data import IdData
 from pynmr.signals.outliers import without_outliers
+from pynmr.signals.rest import with_rest_before
 from pynmr.signals.scaling import Scaling
 from pynmr.spectral import excitation
 from pynmr.spectral.frf import measure_response
@@ -67,12 +67,13 @@ class Identified:
 
 def measure(dataset: Dataset, ledger: Ledger) -> Measured:
     """Screen the signals, and estimate the frequency response."""
-    screening.check_signals(dataset)
     dataset = without_outliers(dataset)
     ledger.show(dataset=dataset)
+    screening.check_signals(dataset)
     screening.check_clipping(dataset)
-    scaling = Scaling.of(dataset)
-    data = IdData.of(dataset, scaling).longer_than(screening.SHORTEST_RUN)
+    from_rest = with_rest_before(dataset)
+    scaling = Scaling.of(from_rest)
+    data = IdData.of(from_rest, scaling).longer_than(screening.SHORTEST_RUN)
     excitation.check_commands(data, dataset)
     response = measure_response(data)
     ledger.show(measured=response.rescaled(scaling.plant))
@@ -90,15 +91,8 @@ def identify(
     """Fit the model and its uncertainty, and check it against the measured response."""
     dataset, scaling, data = measured.dataset, measured.scaling, measured.data
     response = measured.response
-    models = identify_models(data, response, settings, dataset.loop_dt, progress)
-    # A rate loop leaves the craft's slow unstable mode to the pilot or the outer loops.
-    hz = slow_unstable_mode_hz(models.plant, response) if dataset.axis else None
-    if hz and (faster := response.above(2 * hz)).sufficient:
-        response = faster
-        ledger.show(measured=response.rescaled(scaling.plant))
-        ledger.state(band_hz=response.band_hz)
-        ledger.check(findings.slow_unstable_mode(hz, response))
-        models = identify_models(data, response, settings, dataset.loop_dt, progress)
+    options = IdentificationOptions(settings.plant_order, settings.delay)
+    models = identify_models(data, response, options, dataset.loop_dt, progress)
     settings.check_delay(models.delay, dataset.loop_dt)
     exact = None
     if settings.method == "paper":
@@ -107,14 +101,14 @@ def identify(
     analysis = LoopAnalysis(
         models, response, measure_noise(data, response, models.plant), dataset.hold
     )
-    identified = Identified(replace(measured, response=response), models, analysis)
+    identified = Identified(measured, models, analysis)
     ledger.show(plants=identified.plants_in_units)
     made = choices.of_model(dataset, response, models, settings)
     ledger.state(held_out_fit=models.held_out_fit, choices=tuple(made))
     if exact or models.exact:  # on such a log, the measured response is the one that errs
         ledger.check(findings.exact_fit())
     else:
-        ledger.check(findings.fit(models.held_out_fit, analysis, response, dataset))
+        ledger.check(findings.fit(models.held_out_fit, analysis))
     return identified
 
 

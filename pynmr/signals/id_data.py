@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -15,22 +16,30 @@ from pynmr.signals.scaling import Scaling
 
 @dataclass(frozen=True, eq=False)
 class IdSegment:
-    """A stretch without gaps, indexed [channel, sample]. `r` has no rows without a setpoint."""
+    """A stretch without gaps, indexed [channel, sample].
+
+    `r` has no rows without a setpoint, and `injected` is the logged excitation, if there is one.
+    """
 
     u: Array
     y: Array
     r: Array
+    injected: Array | None = None
 
     def __len__(self) -> int:
         return self.u.shape[1]
 
     def __getitem__(self, samples: slice) -> IdSegment:
-        return IdSegment(self.u[:, samples], self.y[:, samples], self.r[:, samples])
+        return self.mapped(lambda signal: signal[:, samples])
+
+    def mapped(self, change: Callable[[Array], Array]) -> IdSegment:
+        injected = None if self.injected is None else change(self.injected)
+        return IdSegment(change(self.u), change(self.y), change(self.r), injected)
 
 
 @dataclass(frozen=True, eq=False)
 class IdData:
-    """Runs that share a sample period. `hold` is as in `Dataset`."""
+    """Segments that share a sample period. `hold` is as in `Dataset`."""
 
     segments: tuple[IdSegment, ...]
     dt: float
@@ -53,9 +62,10 @@ class IdData:
                     for values in (scaling.measurement_mean, scaling.measurement)
                 )
                 r = scaled(segment.setpoint, mean, scale)
-            segments.append(
-                IdSegment(scaled(segment.u, scaling.command_mean, scaling.command), y, r)
-            )
+            u, injected = scaled(segment.u, scaling.command_mean, scaling.command), None
+            if segment.excitation is not None:
+                injected = scaled(segment.excitation, 0 * scaling.command, scaling.command)
+            segments.append(IdSegment(u, y, r, injected))
         return cls(tuple(segments), dataset.dt, dataset.hold)
 
     @property
@@ -84,9 +94,7 @@ class IdData:
             blocks = signal.shape[1] // factor
             return signal[:, : blocks * factor].reshape(len(signal), blocks, factor).mean(axis=2)
 
-        segments = tuple(
-            IdSegment(means(run.u), means(run.y), means(run.r)) for run in self.segments
-        )
+        segments = tuple(run.mapped(means) for run in self.segments)
         return IdData(segments, self.dt * factor, self.hold)
 
     def halves(self) -> tuple[IdData, IdData]:

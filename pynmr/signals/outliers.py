@@ -1,41 +1,124 @@
-"""Lone wild samples, such as a sensor's error code."""
+"""Bad samples in any signal: spikes, wild commands, and a sensor's error codes."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pynmr.core.dataset import Dataset
+from pynmr.core.dataset import Dataset, Segment
 from pynmr.core.lti import Array
+from pynmr.signals.angles import unwrapped
 
-_WILD = 6  # times the change between samples that 99% stay under
+_WILD = 10  # times the range that holds 90% of a signal; no manoeuvre leaps that far in one row
+_HAMPEL_REACH = 7  # rows each side of a sample, and so the longest burst that a median outvotes
+_HAMPEL_LIMIT = 10  # median absolute deviations, or 6.7 standard deviations of Gaussian noise
+_LONGEST_MENDED = 3  # rows; a straight line over more would itself be an outlier
+_MOST_LISTED = 3
 
 
 def without_outliers(dataset: Dataset) -> Dataset:
-    """Replace each by the mean of its neighbours, and say so. One is enough to drown a log."""
-    changes = np.concatenate([np.abs(np.diff(segment.y, axis=0)) for segment in dataset.segments])
-    spread = np.concatenate([segment.y for segment in dataset.segments])
-    usual = np.subtract(*np.quantile(spread, [0.95, 0.05], axis=0))
-    limit = np.maximum(_WILD * np.quantile(changes, 0.99, axis=0), usual)
-    limit[limit == 0] = np.inf
+    """The dataset with its angles unwrapped and its bad samples mended or cut, each with a note.
 
-    def wild(y: Array) -> np.ndarray:
-        rise, fall = y[1:-1] - y[:-2], y[1:-1] - y[2:]
-        return (np.minimum(rise, fall) > limit) | (np.maximum(rise, fall) < -limit)
-
-    found = [wild(segment.y) for segment in dataset.segments]
-    counts = np.sum([each.sum(axis=0) for each in found], axis=0)
-    if not counts.any():
+    A few bad rows of a measurement are interpolated. Longer runs are cut out, and so is any bad
+    command or setpoint, since the log cannot say whether the plant received it.
+    """
+    if dataset.samples < 2 * len(dataset.segments) + _HAMPEL_REACH:
         return dataset
-    segments = []
-    for segment, mask in zip(dataset.segments, found, strict=True):
-        y = segment.y.copy()
-        y[1:-1][mask] = ((y[:-2] + y[2:]) / 2)[mask]
-        segments.append(replace(segment, y=y))
-    notes = (
-        f"Lone spikes in {channel.name} were replaced by the mean of their neighbours: {count}."
-        for channel, count in zip(dataset.measurements, counts, strict=True)
-        if count
+    dataset = unwrapped(dataset)
+    notes = []
+    cuts = [np.zeros(len(segment.u), bool) for segment in dataset.segments]
+    measurements = [segment.y.copy() for segment in dataset.segments]
+    for name, signals, measured in _signals(dataset, measurements):
+        places: dict[str, list[float]] = {"interpolated": [], "cut out": []}
+        found = _bad_samples(signals, spikes=measured)
+        for segment, signal, bad, cut in zip(dataset.segments, signals, found, cuts, strict=True):
+            for start, end in _runs(bad):
+                mend = measured and end - start <= _LONGEST_MENDED and end - start < len(signal)
+                cut[start:end] |= not mend
+                moment = segment.start + start * dataset.dt
+                places["interpolated" if mend else "cut out"].append(moment)
+            if measured and bad.any() and not bad.all():
+                signal[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), signal[~bad])
+        notes += [
+            f"Bad samples of {name} were {done} at {_listed(moments)}."
+            for done, moments in places.items()
+            if moments
+        ]
+    if not notes:
+        return dataset
+    segments = tuple(
+        _rows(replace(segment, y=y), start, end, dataset.dt)
+        for segment, y, cut in zip(dataset.segments, measurements, cuts, strict=True)
+        for start, end in _runs(~cut)
     )
-    return replace(dataset, segments=tuple(segments), notes=(*dataset.notes, *notes))
+    return replace(dataset, segments=segments, notes=(*dataset.notes, *notes))
+
+
+def _signals(dataset: Dataset, y: list[Array]) -> Iterator[tuple[str, list[Array], bool]]:
+    """Each signal's name, its samples by segment, and whether it is a measurement."""
+    segments = dataset.segments
+    for index, channel in enumerate(dataset.measurements):
+        yield channel.name, [each[:, index] for each in y], True
+    for index, channel in enumerate(dataset.commands):
+        yield channel.name, [segment.u[:, index] for segment in segments], False
+    setpoints = [segment.setpoint for segment in segments if segment.setpoint is not None]
+    if len(setpoints) == len(segments):
+        for index in range(setpoints[0].shape[1]):
+            yield "the setpoint", [each[:, index] for each in setpoints], False
+
+
+def _bad_samples(signals: list[Array], spikes: bool) -> list[np.ndarray]:
+    """Which samples leap far outside the signal's range or, with `spikes`, off its own course."""
+    whole = np.concatenate(signals)
+    low, centre, high = np.quantile(whole, [0.05, 0.5, 0.95])
+    # A signal that rests nearly all the time has no range to compare a pulse with.
+    reach = _WILD * (high - low) or np.inf
+    found = []
+    for signal in signals:
+        distance = np.pad(np.abs(signal - centre), 1)
+        bad = distance[1:-1] > reach
+        for start, end in _runs(bad):
+            # The plant's own excursions build up and die away.
+            bad[start:end] = max(distance[start], distance[end + 1]) < reach / 2
+        found.append(bad)
+    if not spikes or high == low:
+        return found
+    # Where a rounded signal rests, its local deviation is zero and every change would stand out.
+    least = max(4 * np.quantile(np.abs(np.diff(whole)), 0.98), (high - low) / 10)
+    return [bad | _hampel(signal, least) for signal, bad in zip(signals, found, strict=True)]
+
+
+def _hampel(signal: Array, least: float) -> np.ndarray:
+    """Hampel's identifier: |x − median| > k · MAD over a moving window, and over `least`.
+
+    R. K. Pearson, "Outliers in process modeling and identification", IEEE TCST 10(1), 2002.
+    """
+    bad, window = np.zeros(len(signal), bool), np.arange(-_HAMPEL_REACH, _HAMPEL_REACH + 1)
+    jumps = np.flatnonzero(np.abs(np.diff(signal)) > least)
+    near = np.unique(jumps[:, None] + window)
+    # At an end there is no telling a spike from a step.
+    near = near[(near >= _HAMPEL_REACH) & (near < len(signal) - _HAMPEL_REACH)]
+    around = signal[near[:, None] + window]
+    deviations = np.abs(around - np.median(around, axis=1, keepdims=True))
+    limit = np.maximum(_HAMPEL_LIMIT * np.median(deviations, axis=1), least)
+    bad[near] = deviations[:, _HAMPEL_REACH] > limit
+    return bad
+
+
+def _runs(mask: np.ndarray) -> list[list[int]]:
+    """The start and end of each run of true values."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def _rows(segment: Segment, start: int, end: int, dt: float) -> Segment:
+    sampled = {name: rows for name, rows in vars(segment).items() if isinstance(rows, np.ndarray)}
+    kept = {name: rows[start:end] for name, rows in sampled.items()}
+    return replace(segment, start=segment.start + start * dt, **kept)  # type: ignore[arg-type]
+
+
+def _listed(moments: list[float]) -> str:
+    shown = ", ".join(f"{moment:.6g}" for moment in moments[:_MOST_LISTED])
+    more = len(moments) - _MOST_LISTED
+    return f"{shown} s" + (f" and {more} more" if more > 0 else "")

@@ -14,7 +14,7 @@ EXCITE = (
     "Record a log with a frequency sweep, a random binary signal or many quick steps, "
     "added to the setpoint or the command, as large as is safe."
 )
-REST_FIRST = "A step test needs time at rest before its first step, and steps both ways."
+REST_FIRST = "A step test must include at least one row from before its step."
 
 
 def check_signals(dataset: Dataset) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -29,30 +29,28 @@ class Spectrum:
 
     @classmethod
     def of(cls, segments: Sequence[Array], dt: float) -> Spectrum:
-        return cls._merged(segments, dt, transform)
-
-    @classmethod
-    def of_leakage(cls, segments: Sequence[Array], dt: float) -> Spectrum:
-        """About how much of each line the taper has carried there from other frequencies."""
-        return cls._merged(segments, dt, _leakage)
-
-    @classmethod
-    def _merged(
-        cls, segments: Sequence[Array], dt: float, lines_of: Callable[[Array], ComplexArray]
-    ) -> Spectrum:
         hz = np.concatenate([np.fft.rfftfreq(run.shape[1] - 1, dt)[1:] for run in segments])
-        lines = np.hstack([lines_of(run)[:, 1:] for run in segments])
+        lines = np.hstack([transform(run)[:, 1:] for run in segments])
         order = np.argsort(hz, kind="stable")
         return cls(hz[order], lines[:, order], dt)
 
-    def bands(self, fewest: int, width: int = 1) -> list[slice]:
-        """Bands of `width` sixths of an octave, widened to hold at least `fewest` lines."""
+    def bands(self, fewest: int, octaves: float = 1 / 6) -> list[slice]:
+        """Bands that are `octaves` wide, widened to hold at least `fewest` lines."""
         edges = [0]
         while edges[-1] + fewest <= len(self.hz):
-            end = int(np.searchsorted(self.hz, self.hz[edges[-1]] * 2 ** (width / 6)))
+            end = int(np.searchsorted(self.hz, self.hz[edges[-1]] * 2**octaves))
             edges.append(max(end, edges[-1] + fewest))
         edges[-1] = len(self.hz)
         return [slice(start, end) for start, end in pairwise(edges)]
+
+    def power_near(self, hz: Array) -> Array:
+        """Each signal's power per sample within a third of an octave, as [signal, frequency]."""
+        running = np.pad(np.cumsum(np.abs(self.lines) ** 2, axis=1), ((0, 0), (1, 0)))
+        first, last = np.searchsorted(self.hz, hz * 2 ** np.c_[[-1 / 6, 1 / 6]])
+        first = np.minimum(first, len(self.hz) - 1)
+        last = np.maximum(last, first + 1)
+        mean = (running[:, last] - running[:, first]) / (last - first)
+        return mean / (2 * np.sin(np.pi * hz * self.dt)) ** 2
 
     def density(self, power: Array, hz: Array) -> Array:
         """The signal's own variance per hertz, from its lines' mean power at `hz`."""
@@ -66,13 +64,6 @@ def transform(signals: Array) -> ComplexArray:
     from_end = np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5
     taper = np.sin(np.pi / 2 * np.minimum(from_end / (_RAMP * samples), 1)) ** 2
     return scipy.fft.rfft(increments * taper, axis=1) / np.sqrt(taper @ taper)
-
-
-def _leakage(signals: Array) -> ComplexArray:
-    apart = np.abs(np.arange(-300, 301))
-    sidelobes = (apart > 3) / (np.pi * np.maximum(apart, 1) * (1 + (2 * _RAMP * apart) ** 2)) ** 2
-    spilt = [np.convolve(row, sidelobes)[300:-300] for row in np.abs(transform(signals)) ** 2]
-    return np.sqrt(spilt).astype(complex)
 
 
 def with_slope(lines: ComplexArray, offset: Array) -> ComplexArray:

@@ -6,16 +6,14 @@ import numpy as np
 
 from pynmr.core.dataset import Dataset
 from pynmr.core.errors import InadequateData
-from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.frequency_response import INFORMATIVE_ERROR, FrequencyResponse
 from pynmr.core.kreisselmeier import KreisselmeierFilter
-from pynmr.core.least_squares import power
 from pynmr.signals.id_data import IdData
-from pynmr.signals.screening import EXCITE, REST_FIRST
-from pynmr.spectral.dft import transform
+from pynmr.signals.screening import EXCITE
 
 
 def check_commands(data: IdData, dataset: Dataset) -> None:
-    """Refuse commands that move together, at one or two frequencies, or only at the log's ends."""
+    """Refuse commands that move together, or at only one or two frequencies."""
     sample = data.most_excited(30_000)
     increments = np.hstack([np.diff(run.u) for run in data.segments])
     if np.linalg.eigvalsh(np.atleast_2d(np.corrcoef(increments + 1e-300)))[0] < 1e-4:
@@ -25,15 +23,6 @@ def check_commands(data: IdData, dataset: Dataset) -> None:
             "Record a log in which each command is excited by a signal of its own.",
         )
     for index, channel in enumerate(dataset.commands):
-        commands = [run.u[index : index + 1] for run in data.segments]
-        inside = 2 * sum(power(transform(u)).sum() for u in commands)
-        if inside < 0.02 * (increments[index] ** 2).sum():
-            raise InadequateData(
-                "excitation",
-                f"{channel.name} changes only at the very start or end of the log, where its "
-                "effect cannot be told from the plant's initial state or a drift.",
-                REST_FIRST,
-            )
         commands = [run.u[index : index + 1] for run in sample.segments]
         speed = np.sqrt(sum((np.diff(u) ** 2).sum() for u in commands) / sample.samples)
         basis = KreisselmeierFilter.from_poles([np.exp(-np.clip(speed, 1e-4, 2))] * 8)
@@ -57,11 +46,13 @@ def check_response(measured: FrequencyResponse, dataset: Dataset) -> None:
     commands = ", ".join(channel.name for channel in dataset.commands)
     measurements = ", ".join(channel.name for channel in dataset.measurements)
     if measured.feedback and len(hz) < 2:
-        reason = (
-            f"{commands} is only feedback from {measurements}: with no excitation from outside "
-            "the loop, the log shows the controller and not the plant."
+        raise InadequateData(
+            "excitation",
+            f"{commands} is only feedback from {measurements}, for all that the log shows: with no "
+            "excitation from outside the loop, it holds the controller and not the plant.",
+            EXCITE,
         )
-    elif len(hz) < 2:
+    if len(hz) < 2:
         silent = [
             c.name
             for c, n in zip(dataset.commands, _clear_bands(measured).max(0), strict=True)
@@ -72,20 +63,19 @@ def check_response(measured: FrequencyResponse, dataset: Dataset) -> None:
             f"{measurements} shows no response to {', '.join(silent) or commands} above the noise.",
             f"Check that these are the right signals. {EXCITE}",
         )
-    else:
-        cause = "the log is too short or too weakly excited"
-        if measured.feedback:
-            cause = "the log is closed loop, and too little of the command comes from outside it"
-        reason = (
-            f"The plant's response stands above the noise at only {len(hz)} frequencies, from "
-            f"{hz[0]:.3g} to {hz[-1]:.3g} Hz: {cause}."
-        )
+    cause = "the log is too short or too weakly excited"
+    if measured.feedback:
+        cause = "the log is closed loop, and too little of the command comes from outside it"
+    reason = (
+        f"The plant's response stands above the noise only from {hz[0]:.3g} to {hz[-1]:.3g} Hz: "
+        f"{cause}."
+    )
     raise InadequateData("excitation", reason, EXCITE)
 
 
 def _clear_bands(measured: FrequencyResponse) -> np.ndarray:
     """In how many bands each response stands well above its error, as [output, input]."""
-    return np.sum(np.abs(measured.response) > 3.5 * measured.error, axis=0)
+    return np.sum(np.abs(measured.response) > measured.error / INFORMATIVE_ERROR, axis=0)
 
 
 def _check_reach(measured: FrequencyResponse, dataset: Dataset) -> None:

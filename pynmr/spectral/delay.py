@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
-from pynmr.core.kreisselmeier import KreisselmeierFilter
-from pynmr.core.least_squares import solve
 from pynmr.signals.id_data import IdData
+from pynmr.spectral.reference import spanning_basis, unexplained
+
+_SAMPLES = 6000
+_LONGEST = 600  # samples
+_CANDIDATES = 32
 
 
-def initial_delay(data: IdData, band_top_hz: float) -> int:
+def initial_delay(data: IdData) -> int:
     """About how many samples pass before y responds: where the search for the delay starts.
 
-    A generous regression predicts equally well for any delay up to the true one.
+    A high-order regression predicts equally well for any delay up to the true one, so this is the
+    longest that a likelihood-ratio test does not reject.
     """
-    data = data.longer_than(max(map(len, data.segments)) // 2)
-    longest = min(min(map(len, data.segments)) // 8, 600)
-    size = int(np.clip(data.samples // (40 * (data.inputs + data.outputs)), 2, 10))
-    pole = math.exp(-min(2 * math.pi * band_top_hz * data.dt, 1.0))
-    basis = KreisselmeierFilter.from_poles([pole] * size)
+    data = data.most_excited(_SAMPLES, 1)
+    data = data.longer_than(max(map(len, data.segments)) // 4)
+    longest = min(min(map(len, data.segments)) // 6, _LONGEST)
+    basis = spanning_basis(data, most_taps=3)
     segments = []
     for run in data.segments:
         past_y = basis.run(run.y).reshape(-1, len(run))[:, longest:]
         fixed = basis.without_transient(np.vstack([past_y, run.y[:, longest:]]))
         segments.append((fixed, basis.run(run.u).reshape(-1, len(run))))
 
-    delays = np.unique(np.round(np.geomspace(1, longest + 1, 50)).astype(int) - 1)
+    delays = np.unique(np.round(np.geomspace(1, longest + 1, _CANDIDATES)).astype(int) - 1)
     losses = []
     for delay in delays:
         grams = []
@@ -35,9 +36,7 @@ def initial_delay(data: IdData, band_top_hz: float) -> int:
             shifted = past_u[:, longest - delay : past_u.shape[1] - delay].copy()
             rows = np.vstack([basis.without_transient(shifted), fixed])
             grams.append(rows @ rows.T)
-        gram, past = np.sum(grams, axis=0), slice(-data.outputs)
-        cross = gram[past, past.stop :]
-        left = gram[past.stop :, past.stop :] - cross.T @ solve(gram[past, past], cross)
+        left = unexplained(np.sum(grams, axis=0), slice(-data.outputs), data.outputs)
         losses.append(np.linalg.slogdet(left / data.samples + 1e-13 * np.eye(len(left)))[1])
     excess = np.array(losses) - min(losses)
     tolerated = min(max(15 / data.samples, 0.01), 0.1 * excess.max())

@@ -1,0 +1,45 @@
+"""Step tests that start from rest."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pynmr.core.dataset import Dataset, Segment
+
+_MOST_STEPS = 20  # with more, the first one no longer matters
+_REST = 0.25  # of a stretch's length
+_TREND = 4  # standard errors
+
+
+def with_rest_before(dataset: Dataset) -> Dataset:
+    """The dataset with the rest before each step test drawn out backwards in time.
+
+    Every fit estimates the state at the start of a stretch. Unless it sees the plant at rest for
+    a while, it cannot tell an early step's response from the decay of that state.
+    """
+    return replace(
+        dataset, segments=tuple(_extended(each, dataset.dt) for each in dataset.segments)
+    )
+
+
+def _extended(segment: Segment, dt: float) -> Segment:
+    steps = 1 + np.flatnonzero(np.diff(segment.u, axis=0).any(axis=1))
+    if not 0 < len(steps) <= _MOST_STEPS:
+        return segment
+    before, added = segment.y[: steps[0]], int(_REST * len(segment.u)) - steps[0]
+    if added <= 0:
+        return segment
+    time = np.arange(len(before)) - (len(before) - 1) / 2
+    # Second differences hold six times the variance of white noise, and little of the response.
+    noise = np.diff(segment.y, 2, axis=0).std(axis=0) / np.sqrt(6)
+    if np.any(np.abs(time @ before) > _TREND * noise * np.linalg.norm(time)):
+        return segment
+    longer = {
+        name: np.concatenate([rows[: steps[0]].mean(axis=0, keepdims=True).repeat(added, 0), rows])
+        for name, rows in vars(segment).items()
+        if isinstance(rows, np.ndarray)
+    }
+    longer["u"][:added] = segment.u[0]  # a mean of equal values may differ in its last bit
+    return replace(segment, start=segment.start - added * dt, **longer)  # type: ignore[arg-type]
