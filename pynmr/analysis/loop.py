@@ -45,7 +45,8 @@ class LoopAnalysis:
         used = measured.informative & (measured.hz < (0.5 if same_period else 0.2) / self.dt)
         self.measured_hz = measured.hz[used]
         change = hold_change(self.measured_hz, hold, self.dt)[:, None, None]
-        self.measured = measured.response[used] * change
+        later = np.exp(-2j * np.pi * self.dt * self.measured_hz)[:, None, None]
+        self.measured = measured.response[used] * change + models.feedthrough * (later - change)
         self.measured_error = measured.error[used]
         self.learned_at_measured = models.plant.response(self.measured_hz)
         self._at_noise = models.plant.response(noise.hz)

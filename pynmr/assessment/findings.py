@@ -68,11 +68,11 @@ def fit(held_out: float | None, analysis: LoopAnalysis) -> Check:
     weight = (scatter < 0.2 * size) / (scatter / size + 0.1**2)
     excess = np.minimum((apart - scatter) / size, 2)
     mismatch = math.sqrt(((weight * excess).sum(axis=0) / (weight.sum(axis=0) + 1)).max(initial=0))
-    text = f"The model is {mismatch:.0%} from the measured response, beyond its scatter, and "
+    text = f"The model and the measured response differ by {mismatch:.0%} more than noise explains"
     if held_out is None:
-        text += "the log is too short or weak to hold any of it out."
+        text += ". The log is too short or weak to hold any of it out."
     else:
-        text += f"fits held-out data to {max(held_out, 0):.0%}."
+        text += f". Held-out data are fitted to {max(held_out, 0):.0%}."
     if mismatch > _LARGEST_MISMATCH or (held_out is not None and held_out < _POOR_FIT):
         remedy = f"Check the signals, --order and --delay; keep to one trim condition. {EXCITE}"
         return failed("fit", f"No linear model explains the log. {text}", remedy)
@@ -86,8 +86,7 @@ def exact_fit() -> Check:
 
 
 def convergence(record: Convergence) -> Check:
-    change, iterations = record.change[-1], record.iterations[-1]
-    return ok("convergence", f"P moved by {change:.0e} at value iteration {iterations:,}.")
+    return ok("convergence", f"Value iteration converged in {record.iterations[-1]:,} steps.")
 
 
 def describe(margins: Margins, several: bool, absent: str = "unlimited") -> str:
@@ -165,7 +164,7 @@ def loop_margins(
         yield thin("uncertainty", f"{where}: {describe(worst, several)}.")
     if measured is None:
         return
-    text = f"Without the model: {describe(measured, several, 'not reached')}."
+    text = f"Without the model: {describe(measured, several, 'not shown by this log')}."
     if limit * SLACK * measured_return_difference(loops).min() < 1:
         text = f"On the measured response, the peak sensitivity exceeds {limit:g}. {text}"
         yield failed("measured", text, ease(settings))

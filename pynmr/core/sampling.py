@@ -35,22 +35,23 @@ def continuous_poles(poles: ComplexArray, dt: float) -> ComplexArray:
 
 @dataclass(frozen=True, eq=False)
 class ContinuousPlant:
-    """dx/dt = a x + b u(t − delay), y = c x."""
+    """dx/dt = a x + b u(t − delay), y = c x + d u(t − delay)."""
 
     a: Array
     b: Array
     c: Array
     delay: float
+    d: Array | None = None
 
     def sampled(self, dt: float) -> StateSpace:
-        """Exact for commands that are held for dt."""
+        """Exact for commands that are held for dt, and a y that is read before they change."""
         whole, late = divmod(self.delay / dt + 1e-9, 1)
         a, newer, older = _held(self.a, dt, late)
-        if late < 1e-6:
+        if late < 1e-6 and self.d is None:
             d = np.zeros((len(self.c), self.b.shape[1]))
             return StateSpace(a, (newer + older) @ self.b, self.c, d, dt, int(whole))
         b, d = (a @ newer + older) @ self.b, self.c @ newer @ self.b
-        return StateSpace(a, b, self.c, d, dt, int(whole) + 1)
+        return StateSpace(a, b, self.c, d if self.d is None else d + self.d, dt, int(whole) + 1)
 
 
 def to_continuous(
@@ -59,12 +60,13 @@ def to_continuous(
     hz: Array,
     weight: Array,
     delays: tuple[float, float],
-    near: float | None = None,
+    near: ContinuousPlant | None = None,
 ) -> ContinuousPlant:
     """The plant that responds as `plant` does at `hz` when its commands are held for `hold`.
 
     It keeps the poles. The zeros and the delay, which lies within `delays`, are fitted by least
-    squares with `weight` on each frequency's error. `near` is a close guess at the delay.
+    squares with `weight` on each frequency's error. It has a feedthrough only if it cannot do
+    without. `near` is a like plant, whose delay and form are a close guess.
     """
     poles, modes = np.linalg.eig(plant.a)
     rates = continuous_poles(poles.astype(complex), plant.dt)
@@ -76,34 +78,49 @@ def to_continuous(
     # The second half is the response's derivative by an advance in time.
     targets = _real_rows(np.dstack([response, 2j * np.pi * hz[:, None, None] * response]))
 
-    def fitted(delay: float) -> tuple[float, float, Array]:
-        """The squared error, the delay after a Gauss–Newton step, and b."""
+    through = np.broadcast_to(np.eye(plant.outputs), (len(hz), plant.outputs, plant.outputs))
+
+    def fitted(delay: float, feedthrough: bool) -> tuple[float, float, ContinuousPlant]:
+        """The mean squared error, the delay after a Gauss–Newton step, and the plant."""
         whole, late = divmod(delay / hold, 1)
         _, newer, older = _held(a, hold, late)
         basis = (from_state @ newer + from_state @ older / z) * z**-whole
+        if feedthrough:
+            basis = np.dstack([basis, through * z ** (-delay / hold)])
         rows = _real_rows(weight[:, None, None] * basis)
         both = np.linalg.lstsq(rows, targets, rcond=1e-11)[0]
         error, slope = np.hsplit(targets - rows @ both, 2)
         step = -np.sum(error * slope) / (np.sum(slope**2) + 1e-300)
-        return (
-            float(np.sum(error**2)),
-            float(np.clip(delay + step, *delays)),
-            both[:, : plant.inputs],
-        )
+        b, d = np.split(both[:, : plant.inputs], [plant.order])
+        found = ContinuousPlant(a, b, plant.c, float(delay), d if feedthrough else None)
+        return float(np.sum(error**2)) / len(hz), float(np.clip(delay + step, *delays)), found
 
-    if near is not None:
-        delay = fitted(float(np.clip(near, *delays)))[1]
-    elif delays[1] > delays[0]:
+    def best(feedthrough: bool) -> tuple[float, float, ContinuousPlant]:
+        if delays[0] == delays[1]:
+            return fitted(delays[0], feedthrough)
         grid = np.linspace(*delays, 5)
-        best = int(np.argmin([fitted(candidate)[0] for candidate in grid]))
-        delay = scipy.optimize.minimize_scalar(
-            lambda candidate: fitted(candidate)[0],
-            bounds=(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]),
+        least = int(np.argmin([fitted(delay, feedthrough)[0] for delay in grid]))
+        found = scipy.optimize.minimize_scalar(
+            lambda delay: fitted(delay, feedthrough)[0],
+            bounds=(grid[max(least - 1, 0)], grid[min(least + 1, len(grid) - 1)]),
             options={"xatol": 5e-3 * plant.dt},
-        ).x
-    else:
-        delay = delays[0]
-    return ContinuousPlant(a, fitted(delay)[2], plant.c, float(delay))
+        )
+        return fitted(found.x, feedthrough)
+
+    if near:
+        delay = fitted(float(np.clip(near.delay, *delays)), near.d is not None)[1]
+        return fitted(delay, near.d is not None)[2]
+    error, _, strictly_proper = best(False)
+    if error > 1 and (other := best(True))[0] < error / 10:
+        return other[2]
+    return strictly_proper
+
+
+def read_before_command(plant: StateSpace) -> StateSpace:
+    """The plant in a loop, which must read y before it knows u: y = c x + d u[k − 1]."""
+    if plant.delay or not plant.d.any():
+        return plant
+    return StateSpace(plant.a, plant.a @ plant.b, plant.c, plant.c @ plant.b + plant.d, plant.dt, 1)
 
 
 def _held(a: Array, dt: float, late: float) -> tuple[Array, Array, Array]:

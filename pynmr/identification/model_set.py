@@ -13,7 +13,13 @@ from pynmr.core.frequency_response import LEAST_ERROR, FrequencyResponse
 from pynmr.core.kreisselmeier import KreisselmeierFilter
 from pynmr.core.lti import Array, StateSpace
 from pynmr.core.pole_placement import place
-from pynmr.core.sampling import ContinuousPlant, continuous_poles, delay_in_samples, to_continuous
+from pynmr.core.sampling import (
+    ContinuousPlant,
+    continuous_poles,
+    delay_in_samples,
+    read_before_command,
+    to_continuous,
+)
 from pynmr.identification.frequency_fit import TransferFunctionFit, fit_transfer_function
 from pynmr.identification.pem import PemFit
 from pynmr.identification.plausibility import growing_modes
@@ -61,6 +67,8 @@ class ModelSet:
     # The regression alone, with a model of coloured noise, or replaced by the instrumented fit.
     basis: Literal["plain", "coloured", "instrumented"]
     held_out_fit: float | None
+    # What the log's y shows of the u of its own row. In a loop that comes a period later.
+    feedthrough: Array | float = 0.0
 
     @property
     def exact(self) -> bool:
@@ -99,7 +107,7 @@ def identify_models(
 ) -> ModelSet:
     logged, data = data, _at_learning_rate(data, measured.band_hz[1])
     held = math.isclose(data.hold, data.dt)
-    instant = not held and not measured.feedback
+    instant = not measured.feedback
     if not held:
         data = _dithered(data)
     delay = None
@@ -198,7 +206,7 @@ def _from_regression(
     size = np.linalg.norm(learned.response(hz), axis=(1, 2))
     weight = 1 / (size * np.interp(hz, measured.hz, np.clip(measured.relative_error, 0.03, 1)))
 
-    def continuous(plant: StateSpace, near: float | None = None) -> ContinuousPlant:
+    def continuous(plant: StateSpace, near: ContinuousPlant | None = None) -> ContinuousPlant:
         latest = plant.delay * data.dt + (data.dt - data.hold) / 2
         delays = (
             max(latest - (1 if held else 1.5) * data.dt, 0),
@@ -211,19 +219,22 @@ def _from_regression(
     whole_samples = held and not fit.predictor.direct
     nominal = continuous(learned)
 
-    def for_loop(plant: StateSpace, near: float | None = None) -> StateSpace:
-        return plant if same_period else continuous(plant, near).sampled(loop_dt)
+    def for_loop(plant: StateSpace, near: ContinuousPlant | None = None) -> StateSpace:
+        if same_period:
+            return read_before_command(plant)
+        return continuous(plant, near).sampled(loop_dt)
 
     learned_region = confidence_region(data, fit, measured)
 
     def region(rng: np.random.Generator, count: int, size: float) -> list[StateSpace]:
-        return [for_loop(each, nominal.delay) for each in learned_region(rng, count, size)]
+        return [for_loop(each, nominal) for each in learned_region(rng, count, size)]
 
     def fit_to(half: IdData, _: FrequencyResponse) -> StateSpace | None:
         found = fit_afresh(half, fit, measured)
         return found.plant(data.dt) if found else None
 
-    plant = learned if same_period else nominal.sampled(loop_dt)
+    plant = for_loop(learned) if same_period else nominal.sampled(loop_dt)
+    same_row = learned.d if same_period else nominal.d
     trim, level = _equilibrium(data, fit)
     return ModelSet(
         plant=plant,
@@ -232,7 +243,7 @@ def _from_regression(
         alternative_models=tuple(
             for_loop(other.plant(data.dt)) for other in selected.alternative_models
         ),
-        predictor_gain=lambda: _predictor_gain(plant, selected, same_period),
+        predictor_gain=lambda: _predictor_gain(plant, selected, plant is learned),
         sensor_noise=fit.covariance.diagonal(),
         trim=trim,
         level=level,
@@ -240,6 +251,7 @@ def _from_regression(
         learning_dt=data.dt,
         basis="coloured" if coloured else "plain",
         held_out_fit=held_out_fit(data, measured, learned.delay, fit_to),
+        feedthrough=0.0 if same_row is None or learned.delay else same_row,
     )
 
 

@@ -186,12 +186,12 @@ class _Search:
         """Whether more states lower the criterion, and also remove a bias that matters.
 
         A loop that ran has already settled the sign of the slow modes, so there the bias may be
-        as large as the variance.
+        as large as the variance. A model within the response's errors yields only to a clear gain.
         """
         gain = self.plant_score(simpler) - self.plant_score(fit)
         before, after = self.distance(simpler), self.distance(fit)
         nearer = after < _NEARER * before and before - after > self.measured.feedback
-        return gain > (0 if nearer else _DECISIVE)
+        return gain > (self.penalty * (before < 1) if nearer else _DECISIVE)
 
     def alternative_models(self, best: PemFit) -> list[PemFit]:
         """Other delays that predict about as well."""

@@ -125,7 +125,9 @@ class ReferenceModel:
         """The logarithm of what the fastest growing mode gains in a sample."""
         outputs, cascade = len(self.covariance), self.basis.all_pass
         a, b = (np.kron(np.eye(outputs), matrix) for matrix in (cascade.a, cascade.b))
-        return math.log(spectral_radius(a + b @ self.coefficients[:, :outputs].reshape(outputs, -1)))
+        return math.log(
+            spectral_radius(a + b @ self.coefficients[:, :outputs].reshape(outputs, -1))
+        )
 
     def innovations(self, segment: IdSegment) -> Array:
         """e, as [output, sample]."""
