@@ -68,6 +68,8 @@ def make_increasing(time: Array, values: Array) -> tuple[Rows, Array]:
     stale = repeats[fresh & (repeats + 2 < len(time))] + 1
     stale = stale[np.abs(time[stale + 1] - time[stale] - 2 * step) < 0.5 * step]
     time[stale] = (time[stale] + time[stale + 1]) / 2
+    if time[0] == time[1] and fresh[0]:  # a step test's only row from before its step
+        time[0] -= step
     last = np.r_[np.diff(time) > 0, True]  # it holds the command applied from then on
     return rows[last], time[last]
 

@@ -36,7 +36,8 @@ def measure_response(data: IdData) -> FrequencyResponse:
     hz, bands = spectrum.hz, _bands(data, spectrum)
     steps = exogeneity.moves_in_steps([run.u for run in data.segments])
     reacting, feedback = exogeneity.reaction(u, e, hz, bands)
-    feedback &= reference.covariance.trace() > _NOISE_FREE
+    if reference.covariance.trace() < _NOISE_FREE:
+        reacting, feedback = 0 * reacting, False
     # Only feedback keeps an unstable plant near its operating point, however faintly it shows.
     feedback |= reference.growth * max(map(len, data.segments)) > _RUNAWAY
     feedback &= not steps

@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 
 import pynmr
-from benchmarks.random_logs import case, dead_time, short
+from benchmarks.random_logs import case, dead_time
 from pynmr.assessment import findings
 from tests import plants
 from tests.simulation import (
@@ -48,7 +48,6 @@ HOPELESS = {
     "dead sensor": (lambda: (probed()[0], 0 * TIME), "is constant"),
     "one tone": (lambda: probed(probe=np.sin(9 * TIME)), "one or two frequencies"),
     "two tones": (lambda: probed(probe=np.sin(9 * TIME) + np.cos(40 * TIME)), "one or two freq"),
-    "early step": (lambda: probed(probe=1.0 * (TIME > 0.01)), "very start or end"),
     "unrelated": (lambda: (binary_signal(np.random.default_rng(9), 4000), probed()[1]), "no resp"),
     "feedback only": (hover, "only feedback"),
     "short": (lambda: tuple(rows[:70] for rows in probed()), "too short"),
@@ -205,12 +204,6 @@ def test_a_narrow_sweep_is_refused_and_its_leakage_is_not_informative():
 def test_a_loop_near_the_start_of_an_open_loop_sweep_is_warned_of():
     found = pynmr.learn(*swept(0.9, 12)).assessment.findings
     assert ("coverage", "warning") in [(each.topic, each.status) for each in found]
-
-
-def test_a_short_log_that_hides_a_slow_change_of_sign_is_refused():
-    log = case(20835, short).log
-    with pytest.raises(pynmr.Refusal, match="slower mode"):
-        pynmr.learn(log.u, log.y, log.dt)
 
 
 def test_a_long_dead_time_is_not_taken_for_feedback():

@@ -178,7 +178,7 @@ def test_a_sensors_error_code_is_repaired_and_reported():
     log = probed_log(plant, np.random.default_rng(2), gust=0.1)
     log.y[1000] = -9999
     learned = pynmr.learn(log.u, log.y, 0.01, order=3, delay=0)
-    assert "Lone spikes" in learned.assessment.evidence.dataset.notes[-1]
+    assert "interpolated at 10 s" in learned.assessment.evidence.dataset.notes[-1]
     assert peak_sensitivity(plant, learned.law.feedback(0.01)) < 2.1
 
 
