@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import mmap
 import re
 import socket
@@ -11,9 +12,11 @@ from pathlib import Path
 
 from pynmr.core.errors import InputError
 from pynmr.rehearsal import px4_start_up
+from pynmr.rehearsal.manoeuvres import Manoeuvre
+from pynmr.rehearsal.pilot import Crash, Pilot
 from pynmr.rehearsal.process import PATIENCE, Process, check_program
-from pynmr.rehearsal.px4_link import Link, mavlink
-from pynmr.rehearsal.simulator import Setup, Simulator, Sticks, nearest_steps
+from pynmr.rehearsal.px4_link import GroundStation, Link, mavlink
+from pynmr.rehearsal.simulator import Setup, SignalPath, Simulator, Sticks, nearest_steps
 from pynmr.rehearsal.vehicle import Quadrotor
 
 _DEFAULT_RATE = 400  # Hz
@@ -24,10 +27,17 @@ _LONGEST_ALIGNMENT = 30.0  # simulated seconds before the estimator must let it 
 _IDLE = 0.055  # of the motors' range, as a speed controller gives when armed
 _LEAST_THRUST = 0.08  # MPC_MANTHR_MIN
 _LEFTOVERS = ("/tmp/px4-sock", "/tmp/px4_lock")  # PX4 makes these for each instance
+_GYRO_DELAY = math.sqrt(2) / (math.tau * 40)  # s, of the Butterworth filter at IMU_GYRO_CUTOFF
+_AUTOTUNE = {"MC_AT_APPLY": "0"}  # a flight that sets this gets a ground station
+
+
+def _motor_command(thrust: float) -> float:
+    return _IDLE + (1 - _IDLE) * thrust
 
 
 class Px4(Simulator):
     full_stick_tilt = 35.0
+    signal_path = SignalPath((math.sqrt(0.5), math.sqrt(0.5), 1.0), _motor_command, _GYRO_DELAY)
     log_suffix = ".ulg"
 
     def __init__(self, setup: Setup, vehicle: Quadrotor) -> None:
@@ -46,6 +56,7 @@ class Px4(Simulator):
         self.hover_throttle = (self._hover_thrust - _LEAST_THRUST) / (1 - _LEAST_THRUST)
         self._process: Process | None = None
         self._link: Link | None = None
+        self._station: GroundStation | None = None
         self._instance = 0
         self._held, self._pynmr, self._arm_switch = Sticks(), False, False
         self._armed = False
@@ -103,8 +114,9 @@ class Px4(Simulator):
             for leftover in _LEFTOVERS:
                 with contextlib.suppress(OSError):
                     Path(f"{leftover}-{self._instance}").unlink()
-        if self._link:
-            self._link.close()
+        for connection in self._link, self._station:
+            if connection:
+                connection.close()
 
     def fallback(self) -> str | None:
         said = self._console()
@@ -118,6 +130,17 @@ class Px4(Simulator):
             raise self._failure("wrote no log")
         return logs[0]
 
+    @property
+    def pynmr_flies(self) -> bool:
+        return re.findall(r"pynmr (on|off|standing by)\b", self._console())[-1:] == ["on"]
+
+    def start_autotune(self) -> None:
+        assert self._station
+        try:
+            self._station.start_autotune(PATIENCE)
+        except TimeoutError:
+            raise self._failure("sent no telemetry") from None
+
     def _launch(self) -> None:
         program, folder = self.setup.program, self.setup.folder
         parameters: dict[str, float | str] = {
@@ -126,10 +149,15 @@ class Px4(Simulator):
             **(px4_start_up.STIFF if self.setup.stiff else {}),
             **self.setup.parameters,
         }
+        if _AUTOTUNE.keys() <= parameters.keys():
+            self._station = GroundStation()
         with socket.create_server(("127.0.0.1", 0)) as server:
             # The port is ours alone, so no other PX4 has it as its instance number.
             self._instance = port = server.getsockname()[1]
-            (folder / "start.sh").write_text(px4_start_up.script(parameters, port))
+            script = px4_start_up.script(
+                parameters, port, self._station.port if self._station else None
+            )
+            (folder / "start.sh").write_text(script)
             options = ["-d", "-i", str(port), "-s", "start.sh"]
             self._process = Process([program, *options, _start_up_files(program)], folder)
             self._link = Link(self._accept(server, self._process))
@@ -154,7 +182,7 @@ class Px4(Simulator):
             raise self._failure("ended") from None
         finally:
             self._armed = motors is not None
-            speeds = [_IDLE + (1 - _IDLE) * motor for motor in motors] if motors else [0.0] * 4
+            speeds = [_motor_command(motor) for motor in motors] if motors else [0.0] * 4
             self.vehicle.step(speeds, self.period)
 
     def _radio(self) -> list[int]:
@@ -198,4 +226,24 @@ def _adapter_rate(program: Path) -> int | None:
         return int(found[1]) if found else None
 
 
+def autotune(pilot: Pilot) -> float:
+    """How long pynmr has control in the first 8 s of autotune, which shakes roll and pitch."""
+    px4 = pilot.simulator
+    assert isinstance(px4, Px4)
+    pilot.take_off()
+    if px4.pynmr_flies != pilot.pynmr:
+        raise Crash
+    px4.start_autotune()
+    ticks = 0
+    for _ in nearest_steps(8, pilot.tick):
+        pilot.hover(pilot.tick)
+        ticks += px4.pynmr_flies
+    return ticks * pilot.tick
+
+
 SIMULATOR = Px4
+OWN_MANOEUVRES = (
+    Manoeuvre(
+        "autotune", "s until PID", autotune, lambda _: 0.1, hands_over=True, parameters=_AUTOTUNE
+    ),
+)

@@ -1,4 +1,4 @@
-"""The vehicle's sensors and motors, as the MAVLink messages of PX4's `simulator_mavlink`."""
+"""The vehicle's sensors and motors, and a ground station, as PX4's MAVLink messages."""
 
 from __future__ import annotations
 
@@ -100,6 +100,27 @@ class Link:
     def _radio(self, channels: list[int]) -> Any:
         unused = [0] * (_RC_CHANNELS - len(channels))
         return self._codec.rc_channels_encode(0, len(channels), *channels, *unused, rssi=100)
+
+
+class GroundStation:
+    """A UDP port on loopback, to which PX4's `mavlink` module sends."""
+
+    def __init__(self) -> None:
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        self._socket.bind(("127.0.0.1", 0))
+        self.port: int = self._socket.getsockname()[1]
+
+    def start_autotune(self, timeout: float) -> None:
+        """Send the command to whoever has spoken. Raises `TimeoutError` if nobody has."""
+        self._socket.settimeout(timeout)
+        _, vehicle = self._socket.recvfrom(4096)
+        codec = mavlink().MAVLink(None, srcSystem=255, srcComponent=190)
+        command = mavlink().MAV_CMD_DO_AUTOTUNE_ENABLE
+        message = codec.command_long_encode(1, 1, command, 0, 1, *[0] * 6)
+        self._socket.sendto(message.pack(codec), vehicle)
+
+    def close(self) -> None:
+        self._socket.close()
 
 
 def mavlink() -> Any:

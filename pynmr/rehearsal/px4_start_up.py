@@ -67,9 +67,11 @@ then
     mc_rate_control stop
     mc_rate_control start vtol
 fi
+{telemetry}
 logger start -b 1000 -m file -p actuator_motors
 : > {booted}
 """
+_TELEMETRY = "mavlink start -m minimal -u 0 -t 127.0.0.1 -o {port}"
 
 
 def default_parameters(rate: int, hover_thrust: float) -> dict[str, float]:
@@ -83,7 +85,9 @@ def default_parameters(rate: int, hover_thrust: float) -> dict[str, float]:
     return values
 
 
-def script(parameters: Mapping[str, float | str], port: int) -> str:
+def script(
+    parameters: Mapping[str, float | str], port: int, station_port: int | None = None
+) -> str:
     """A script for /bin/sh. Only plain names and numbers are let into it."""
     lines = []
     for name, value in parameters.items():
@@ -93,4 +97,7 @@ def script(parameters: Mapping[str, float | str], port: int) -> str:
                 "number, such as MC_ROLL_P=6.5."
             )
         lines.append(f"param set {name} {value} || echo {REFUSED} {name}")
-    return _SCRIPT.format(parameters="\n".join(lines), port=port, booted=BOOTED)
+    telemetry = _TELEMETRY.format(port=station_port) if station_port else ""
+    return _SCRIPT.format(
+        parameters="\n".join(lines), port=port, telemetry=telemetry, booted=BOOTED
+    )

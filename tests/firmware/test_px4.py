@@ -117,6 +117,14 @@ def test_autotune_measures_a_pid_that_flies(vehicle, stock):
     assert vehicle.io.flying == 7
 
 
+def test_the_switch_does_nothing_between_two_reports_of_autotune(vehicle, stock):
+    vehicle.io.mode = 3
+    for each in vehicle, stock:
+        each.fly(0.01)
+    vehicle.io.axes = 7
+    assert_stock_flies(vehicle, stock)
+
+
 def test_an_axis_without_a_setpoint_is_no_fault(vehicle):
     vehicle.io.axes = 7
     trace = vehicle.fly(0.5, [1, 0, np.nan])

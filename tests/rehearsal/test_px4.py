@@ -3,6 +3,7 @@
 import shutil
 import socket
 import subprocess
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from pynmr.core.errors import InputError
 from pynmr.rehearsal import px4_start_up
 from pynmr.rehearsal.airframe import Airframe
 from pynmr.rehearsal.px4 import Px4
-from pynmr.rehearsal.px4_link import Link
+from pynmr.rehearsal.px4_link import GroundStation, Link
 from pynmr.rehearsal.simulator import Setup
 from pynmr.rehearsal.vehicle import MIX, Quadrotor
 
@@ -101,6 +102,18 @@ def test_a_stale_answer_is_not_taken_for_this_steps(ends):
         link.motors(10)
 
 
+def test_autotune_is_asked_of_whoever_sent_telemetry():
+    with closing(GroundStation()) as station, socket.socket(type=socket.SOCK_DGRAM) as px4:
+        with pytest.raises(TimeoutError):
+            station.start_autotune(0.01)
+        px4.bind(("127.0.0.1", 0))
+        px4.settimeout(10)
+        px4.sendto(b"heartbeat", ("127.0.0.1", station.port))
+        station.start_autotune(10)
+        (message,) = mavlink.MAVLink(None).parse_buffer(px4.recv(4096))
+    assert (message.command, message.param1, message.param2) == (212, 1, 0)
+
+
 def test_the_allocator_is_told_the_vehicles_own_geometry():
     values = px4_start_up.default_parameters(400, 0.6)
     for motor, shares in enumerate(MIX):
@@ -110,10 +123,10 @@ def test_the_allocator_is_told_the_vehicles_own_geometry():
 
 
 def test_the_script_names_only_loopback_and_tells_of_a_refused_parameter(tmp_path):
-    lines = started_by(px4_start_up.script({"NO_SUCH": 1}, 5000), tmp_path, param=1)
+    lines = started_by(px4_start_up.script({"NO_SUCH": 1}, 5000, 5001), tmp_path, param=1)
     assert f"{px4_start_up.REFUSED} NO_SUCH" in lines
     links = [line for line in lines if "mavlink" in line]
-    assert links and all("-t 127.0.0.1" in line for line in links)
+    assert len(links) == 2 and all("-t 127.0.0.1" in line for line in links)
     assert (tmp_path / px4_start_up.BOOTED).exists()
 
 

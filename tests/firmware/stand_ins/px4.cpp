@@ -68,7 +68,7 @@ static void run(px4::wq_configurations queue)
 
 static void publish_state()
 {
-    static int32_t aux;
+    static int32_t aux, mode;
     if (PYNMR_MASK != now->axes || aux != PYNMR_AUX) {
         PYNMR_MASK = now->axes, aux = PYNMR_AUX;
         ORB_ID(parameter_update)->publish(parameter_update_s{clock_us});
@@ -80,7 +80,9 @@ static void publish_state()
     ORB_ID(vehicle_land_detected)->publish(vehicle_land_detected_s{!now->airborne, false});
     ORB_ID(vehicle_local_position)->publish(vehicle_local_position_s{true, now->climbing ? -1.f : 0.f});
     ORB_ID(manual_control_setpoint)->publish(manual_control_setpoint_s{!radio_lost, 0, aux2, 0, 0, 0, 0});
-    ORB_ID(autotune_attitude_control_status)->publish(now->mode);
+    if (mode != now->mode) {
+        ORB_ID(autotune_attitude_control_status)->publish(mode = now->mode);
+    }
 }
 
 // Its integrator runs whoever flies, and nobody else can set it.
