@@ -60,20 +60,12 @@ def print_tuning(tuning: Tuning) -> None:
     """The first screen of the tuning report."""
     summary = of_tuning(tuning)
     _print_headline(summary)
-    tables = [table for table in map(for_pilots, tuning.axes) if table.rows]
-    for table in tables:
-        click.echo()
-        columns = (name + "*" * (k == table.best) for k, name in enumerate(table.columns))
-        say(_cells(table.title.capitalize(), columns), bold=True)
-        for name, cells in table.rows:
-            say(_cells(f"  {name}", cells))
-    if tables:
+    if tuning.controllers:
+        for axis in tuning.axes:
+            click.echo()
+            _print_axis(axis)
         click.echo()
         _row("", f"* is each axis's best choice. {LEGEND}")
-    for axis in tuning.axes:
-        for finding in axis.assessment.findings:
-            if finding.status == "warning":
-                _row(f"{click.style('Warning', fg='yellow')}, {axis.axis}: ", finding.text)
     click.echo()
     _print_steps(summary)
     if tuning.report:
@@ -123,6 +115,23 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 def _print_headline(summary: Summary) -> None:
     click.secho(_printable(f"{summary.headline}."), bold=True, fg=_MARKS[summary.tone][1])
     _row("", summary.reason)
+
+
+def _print_axis(axis: AxisTuning) -> None:
+    table = for_pilots(axis)
+    if table.rows:
+        columns = (name + "*" * (k == table.best) for k, name in enumerate(table.columns))
+        say(_cells(axis.axis.capitalize(), columns), bold=True)
+    else:
+        say(axis.axis.capitalize(), bold=True)
+    for name, cells in table.rows:
+        say(_cells(f"  {name}", cells))
+    for finding in axis.assessment.findings:
+        # The table holds the comparison, and the other warnings are about changing the tune.
+        told = finding.topic == "comparison" or axis.recommendation in ("keep", "fly again")
+        if finding.status == "failed" or (finding.status == "warning" and not told):
+            mark, colour = _MARKS[finding.status]
+            _row(f"  {click.style(f'{mark:<5}', fg=colour)}", finding.text)
 
 
 def _print_steps(summary: Summary) -> None:

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 # By the field of `AxisTuning`.
 CONTROLLERS = {"flown": "flown PID", "stock": "best PID", "learned": "learned"}
 LEGEND = (
-    "Lower is better throughout. Gust error (attitude) and motor noise are shares of the flown "
-    "PID's. Response is the time to 80% of a stick step. Margin is the peak sensitivity Ms at the "
-    "worst throttle, and is thin if any safety limit is missed. All are predicted, not flown."
+    "Lower is better, and all is predicted, not flown. Gust error is in attitude, and stick error "
+    "in rate. Response is the time to 80% of a stick step. Margin is the peak sensitivity Ms at "
+    "the worst throttle: thin if a safety limit is missed, at risk if the loop may be unstable."
 )
 _ABSENT = "–"
 Row = tuple[str, tuple[str, ...]]
@@ -47,12 +47,14 @@ def for_pilots(axis: AxisTuning) -> Table:
 
     rows = (
         row("gust error", lambda each: _share(axis, each, "gust_error")),
+        row("stick error", lambda each: _share(axis, each, "tracking_error")),
         row("response", lambda each: duration(float(f"{each.rise_time:.2g}"), "never")),
         row("motor noise", lambda each: _share(axis, each, "motor_noise")),
         row("margin", _margin),
     )
+    filled = tuple((name, cells) for name, cells in rows if set(cells) != {_ABSENT})
     best = {"keep": 0, "stock": 1, "learned": 2}.get(axis.recommendation)
-    return Table(axis.axis, tuple(CONTROLLERS.values()), rows if known else (), best)
+    return Table(axis.axis, tuple(CONTROLLERS.values()), filled, best)
 
 
 def for_engineers(axis: AxisTuning) -> Table:
@@ -68,7 +70,6 @@ def for_engineers(axis: AxisTuning) -> Table:
         "crossover": lambda each: quantity(each.nominal.crossover_hz, " Hz"),
         "settles at ¼ gain": lambda each: "yes" if each.settles_with_lost_authority else "no",
         "overshoot": lambda each: quantity(round(100 * each.overshoot, 0), "%", _ABSENT),
-        "tracking error": lambda each: _share(axis, each, "tracking_error"),
     }
     rows = tuple((name, tuple(map(cell, known.values()))) for name, cell in cells.items())
     return Table("", tuple(CONTROLLERS[kind] for kind in known), rows if known else ())
@@ -93,7 +94,7 @@ def _share(axis: AxisTuning, performance: Performance, figure: str) -> str:
 
 def _margin(performance: Performance) -> str:
     peak = performance.peak_sensitivity_at_any_throttle
-    return f"{'ok' if performance.safe else 'thin'} {peak:.1f}" if peak < math.inf else "none"
+    return f"{'ok' if performance.safe else 'thin'} {peak:.1f}" if peak < math.inf else "at risk"
 
 
 def _peak(peak: float) -> str:

@@ -17,7 +17,9 @@ from pynmr.stock.next_flight import advice
 if TYPE_CHECKING:
     from pynmr.pipeline.tuning import AxisTuning, Recommendation, Tuning
 
+Tone = Literal["ok", "warning", "failed"]
 _KEEP = "Keep the flown tune"
+_NOTICEABLE = 1.1  # as a factor; a smaller change is not worth a pilot's attention
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Step:
 @dataclass(frozen=True)
 class Summary:
     recommendation: Recommendation
-    tone: Literal["ok", "warning", "failed"]
+    tone: Tone
     headline: str
     reason: str
     steps: tuple[Step, ...]  # the first is the one to take now
@@ -68,61 +70,92 @@ def of_tuning(tuning: Tuning) -> Summary:
     retuned = [each for each in tuning.axes if each.stock]
     refused = [each for each in tuning.axes if each.recommendation == "fly again"]
     kept = [each for each in tuning.axes if each.recommendation == "keep"]
-    tone: Literal["ok", "warning", "failed"] = "warning" if refused else "ok"
+    if not (retuned or learned or kept):
+        reason = " ".join(dict.fromkeys(_failures(each.assessment) for each in refused))
+        headline = "Fly again: this log cannot support a tune"
+        return Summary("fly again", "failed", headline, reason, tuple(_flying_again(tuning.axes)))
+    headline = _KEEP
     if retuned:
         headline = f"Load the new PID gains for {_names(retuned)}"
         headline += ", then try the learned controller" * bool(learned)
     elif learned:
         headline = f"Try the learned controller on {_names(learned)}"
-    elif kept:
-        headline, tone = _KEEP, "warning"
-    else:
-        headline, tone = "Fly again: this log cannot support a tune", "failed"
-    if kept and (retuned or learned):
+    if kept and headline != _KEEP:
         headline += f"; keep the flown tune on {_names(kept)}"
     steps = (
         *_loading(tuning, retuned),
         *_building(tuning, learned),
-        *([Step("Change nothing.")] if headline == _KEEP else []),
         *_flying_again(tuning.axes),
-    )
-    reason = " ".join(_reasons(learned, retuned, kept, refused))
+    ) or (Step("Change nothing."),)
+    doubts = list(_doubts(learned, kept, refused))
+    reason = " ".join((*_gains(learned, retuned, kept), *doubts))
+    tone: Tone = "warning" if doubts or headline == _KEEP else "ok"
     return Summary(tuning.recommendation, tone, headline, reason, steps)
 
 
-def _reasons(
-    learned: list[AxisTuning],
-    retuned: list[AxisTuning],
-    kept: list[AxisTuning],
-    refused: list[AxisTuning],
+def _failures(assessment: Assessment) -> str:
+    return " ".join(each.text for each in assessment.findings if each.status == "failed")
+
+
+def _gains(
+    learned: list[AxisTuning], retuned: list[AxisTuning], kept: list[AxisTuning]
 ) -> Iterator[str]:
     if retuned:
-        yield f"The new gains {_promise(retuned, 'stock')}, with no new firmware."
+        yield f"The new gains {_promise(retuned, 'stock')}."
     if compared := [each for each in learned if each.flown]:
-        where = "" if compared == retuned else f"On {_names(compared)}, "
-        yield f"{where}the learned controller {_promise(compared, 'learned')}.".capitalize()
+        where = "The" if compared == retuned else f"On {_names(compared)}, the"
+        yield f"{where} learned controller {_promise(compared, 'learned')}."
+    if kept:
+        yield f"Nothing safe clearly beats what flew on {_names(kept)}."
+
+
+def _doubts(
+    learned: list[AxisTuning], kept: list[AxisTuning], refused: list[AxisTuning]
+) -> Iterator[str]:
+    if thin := [each for each in kept if each.flown and not each.flown.safe]:
+        yield f"But the flown margin on {_names(thin)} is thin: watch for oscillation."
     if alone := [each for each in learned if not each.flown]:
         yield (
-            f"On {_names(alone)} it is not known whether the learned controller beats what flew: "
-            "the log states no PID that explains its commands."
+            f"On {_names(alone)} the log states no PID that explains its commands, so there are "
+            "no new gains, and the learned controller may not beat what flew."
         )
-    if kept:
-        yield f"On {_names(kept)}, nothing that was found clearly beats what flew."
-    for reason, axes in _grouped([(_failures(each.assessment), each) for each in refused]):
-        yield f"No controller for {_names(axes)}. {reason}"
+    if refused:
+        yield f"This log cannot support a tune of {_names(refused)}."
 
 
 def _promise(axes: list[AxisTuning], which: str) -> str:
+    """What a pilot gains over the flown PID, and at what price."""
     pairs = [(each.flown, getattr(each, which)) for each in axes if each.flown]
-    ratios = (new.gust_error / flown.gust_error for flown, new in pairs)
-    shares = sorted(round(100 * ratio) for ratio in ratios if 0 < ratio < math.inf)
-    if not shares:
-        return "meet the safety limits"
-    span = " to ".join(map(str, dict.fromkeys((shares[0], shares[-1]))))
-    text = f"should leave {span}% of the gust error"
+
+    def ratios(figure: str) -> list[float]:
+        both = ((getattr(flown, figure), getattr(new, figure)) for flown, new in pairs)
+        return sorted(new / old for old, new in both if 0 < old < math.inf)
+
+    cuts = [
+        f"{name} error by {_span([1 - ratio for ratio in reversed(found)])}"
+        for name, figure in (("gust", "gust_error"), ("stick", "tracking_error"))
+        if (found := ratios(figure)) and found[0] < 1 / _NOTICEABLE
+    ]
+    gains = [f"cut {' and '.join(cuts)}"] if cuts else []
     if any(new.safe and not flown.safe for flown, new in pairs):
-        text += " and restore a safe margin"
-    return text
+        gains.append("restore a safe margin")
+    prices = [
+        f"up to {found[-1]:.1f} times the {name}"
+        for name, figure in (
+            ("gust error", "gust_error"),
+            ("stick error", "tracking_error"),
+            ("motor noise", "motor_noise"),
+        )
+        if (found := ratios(figure)) and found[-1] > _NOTICEABLE
+    ]
+    price = f", at {listed(prices)}" if prices else ""
+    return f"should {', and '.join(gains) or 'fly a little better'}{price}"
+
+
+def _span(shares: list[float]) -> str:
+    """Of rising shares, as in "20 to 35%"."""
+    least, most = (round(100 * share) for share in (shares[0], shares[-1]))
+    return f"{most}%" if least == most else f"{least} to {most}%" if least > 0 else f"up to {most}%"
 
 
 def _loading(tuning: Tuning, retuned: list[AxisTuning]) -> Iterator[Step]:
@@ -144,7 +177,8 @@ def _building(tuning: Tuning, learned: list[AxisTuning]) -> Iterator[Step]:
         yield Step(f"Call the C in {tuning.folder} from your firmware's rate loop.")
     else:
         folder, commands = tuning.folder, []
-        if not tuning.firmware:
+        # An adapter that was written holds every accepted axis, the worse ones too.
+        if not tuning.firmware or len(learned) < len(tuning.controllers):
             files = [folder / f"{each.axis}.json" for each in learned]
             folder = folder / "firmware"
             commands.append(["pynmr", "generate", *files, "--firmware", name, "-o", folder])
@@ -157,19 +191,18 @@ def _building(tuning: Tuning, learned: list[AxisTuning]) -> Iterator[Step]:
 
 
 def _flying_again(axes: Sequence[AxisTuning]) -> Iterator[Step]:
-    remedies = [(each.assessment.remedy, each) for each in axes if each.assessment.remedy]
-    for remedy, alike in _grouped(remedies):
-        yield Step(f"For {_names(alike)}: {remedy}")
-
-
-def _grouped(texts: list[tuple[str, AxisTuning]]) -> list[tuple[str, list[AxisTuning]]]:
-    """Each text once, with the axes that share it."""
-    unique = dict.fromkeys(text for text, _ in texts)
-    return [(text, [axis for each, axis in texts if each == text]) for text in unique]
-
-
-def _failures(assessment: Assessment) -> str:
-    return " ".join(each.text for each in assessment.findings if each.status == "failed")
+    refused = [each for each in axes if each.recommendation == "fly again"]
+    for remedy in dict.fromkeys(each.assessment.remedy for each in refused):
+        names = _names([each for each in refused if each.assessment.remedy == remedy])
+        if remedy:
+            plain = names in remedy or names == _names(axes)
+            yield Step(remedy if plain else f"For {names}: {remedy}")
+    flights = [flight for each in axes if each.controller and (flight := advice(each.assessment))]
+    if flights:
+        names = listed([flight.axis for flight in flights])
+        logging = next((flight.logging for flight in flights if flight.logging), "")
+        text = f"A fuller log may give a better tune of {names}: the report says what to fly."
+        yield Step(f"{text} {logging}".strip())
 
 
 def _names(axes: Sequence[AxisTuning]) -> str:

@@ -15,6 +15,9 @@ from pynmr.stock.pid import StockPid
 
 # Margins are decided from well below the crossover to where the loop's gain has fallen away.
 _BELOW_CROSSOVER, _ABOVE_CROSSOVER = 4, 4
+_PEAK_OVER_CROSSOVER = (
+    2  # where the sensitivity peaks: a log that ends sooner leaves it to the model
+)
 _USUAL_CROSSOVER_HZ = {"roll": 5.0, "pitch": 5.0, "yaw": 2.5}  # where the log shows none
 _LOG_RATE_OVER_BAND = 4  # a log must be this much faster than what it is to show
 _SWEEP_SHARE = 0.25  # of the command's unused range: the loop can amplify a sweep twofold
@@ -61,9 +64,12 @@ def advice(assessment: Assessment) -> NextFlight | None:
     thin = any(each.topic in _THIN_TOPICS and each.status != "ok" for each in assessment.findings)
     if not (dataset and dataset.multirotor and dataset.axis):
         return None
+    band, crossover = assessment.band_hz, _crossover(assessment, dataset)
+    if assessment.accepted and band and crossover:
+        thin = thin or band[1] < _PEAK_OVER_CROSSOVER * crossover
     if not (thin or _GENERAL_ADVICE.search(assessment.remedy)):
         return None
-    return next_flight(dataset, assessment.band_hz, _crossover(assessment, dataset))
+    return next_flight(dataset, band, crossover)
 
 
 def next_flight(
@@ -78,7 +84,7 @@ def next_flight(
     low = _tidy(float(np.clip(crossover / _BELOW_CROSSOVER, 0.3, 2)), 1)
     high = _tidy(min(crossover * _ABOVE_CROSSOVER, 100, 1 / dataset.loop_dt / _LOG_RATE_OVER_BAND))
     missing: tuple[tuple[float, float], ...] = ((low, high),)
-    shortfall = f"This log shows {axis} clearly at no frequency; it needs {_ranges(missing)}."
+    shortfall = f"This log shows too little of {axis}: a tune needs {_ranges(missing)}."
     if band_hz:
         first, last = map(_tidy, band_hz)
         gaps = (low, min(first, high)), (max(last, low), high)
@@ -87,7 +93,7 @@ def next_flight(
         shortfall = f"This log shows {axis} from {first:g} to {last:g} Hz, {lacks}."
     logging = ""
     if high * _LOG_RATE_OVER_BAND * dataset.dt > 1.05:
-        logging = f"At {1 / dataset.dt:.0f} Hz it is too slow for that. {dataset.logging_advice}"
+        logging = f"At {1 / dataset.dt:.0f} Hz the log is too slow. {dataset.logging_advice}"
     seconds = int(np.clip(5 * round(_CYCLES / low / 5), *_SECONDS))
     slow = not missing or missing[0][0] == low
     sticks = _sticks(dataset, axis, low if slow else None, seconds)
@@ -113,11 +119,14 @@ def _crossover(assessment: Assessment, dataset: Dataset) -> float | None:
 def _sticks(dataset: Dataset, axis: str, slow_hz: float | None, seconds: int) -> str:
     rates = np.abs(np.concatenate([each.y for each in dataset.segments])) / _per_degree(dataset)
     reached = float(np.quantile(rates, 0.98))
-    wanted = _tidy(max(float(np.clip(2 * reached, *_STICK_RATES)), min(reached, 400)))
+    wanted = float(np.clip(2 * reached, *_STICK_RATES))
+    size = f"about {_tidy(wanted):g}°/s (this log's brisk moves reach {_tidy(reached):g}°/s)"
+    if reached > wanted:
+        size = f"about {wanted:g}°/s (this log's moves are large enough, but too few or too smooth)"
     text = (
         f"Hover with room around you, and for {seconds} s flick the {axis} stick sharply "
         f"{_STICK_WAYS[axis]}, unevenly, up to {_FASTEST_FLICKS} times a second, far enough to "
-        f"reach about {wanted:g}°/s (this log's brisk moves reach {_tidy(reached):g}°/s)."
+        f"reach {size}."
     )
     if slow_hz:
         text += f" Mix in slower swings that last {_tidy(0.5 / slow_hz, 1):g} s each way."

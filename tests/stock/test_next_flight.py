@@ -23,7 +23,7 @@ def test_the_missing_frequencies_are_those_around_the_crossover(band, missing):
 
 
 def test_a_slow_log_is_told_to_log_faster():
-    assert "At 50 Hz it is too slow for that. Log faster." in str(
+    assert "At 50 Hz the log is too slow. Log faster." in str(
         next_flight(flight("px4", every=20), None)
     )
     assert not next_flight(flight("px4"), None).logging
