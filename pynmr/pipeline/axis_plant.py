@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pynmr.analysis.baseline_setpoint import baseline_step_response
 from pynmr.assessment import findings, rate_loop
 from pynmr.assessment.check import Ledger
 from pynmr.core.dataset import THROTTLE, Dataset
@@ -24,6 +25,7 @@ from pynmr.multirotor.stock_gains import candidate_of_pid
 from pynmr.pipeline.identify import Identified, Progress, identify, measure
 from pynmr.pipeline.plant import LearnedPlant
 from pynmr.signals import screening
+from pynmr.signals.id_data import IdData
 from pynmr.signals.outliers import without_outliers
 from pynmr.signals.scaling import Scaling
 from pynmr.stock.flown import attitude_gain, gyro_filters
@@ -91,6 +93,8 @@ def _physical(
     plants = PlantSet.of_model(model, hover, dataset.loop_dt, _SHOWN_DRAWS)
     measured = measured_in_hover(model, flight, dataset.hold)
     ledger.show(measured=measured, plants=plants.models)
+    data = IdData.of(dataset, Scaling.of(dataset)).longer_than(screening.SHORTEST_RUN)
+    ledger.show(baseline_step=baseline_step_response(data, measured) if data.segments else None)
     choices = rate_loop.model_choices(model, measured)
     ledger.state(band_hz=measured.band_hz, held_out_fit=fit.held_out, choices=choices)
     ledger.check(findings.excitation(measured, dataset), findings.limits(dataset))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,7 +21,8 @@ from pynmr.report.spectrum import gyro_spectra
 if TYPE_CHECKING:
     from pynmr.pipeline.tuning import AxisTuning
 
-_RISE_TIMES = 8  # of the slowest controller, that a setpoint step is shown for
+_SETTLED = 0.1  # of a step response's largest error
+_SHORTEST_STEP_S = 0.2  # as shown
 _THROTTLE_COLOURS = ("cool", "measured", "hot")
 _FREQUENCY = "frequency (Hz)"
 
@@ -29,8 +31,7 @@ def charts(axis: AxisTuning) -> Iterator[Chart]:
     """Those that learning got far enough for."""
     evidence = axis.assessment.evidence or Evidence()
     dataset = evidence.dataset
-    if performances(axis):
-        yield from _steps(axis, dataset)
+    yield from _steps(axis, evidence)
     if dataset is None:
         return
     yield from _noise(dataset)
@@ -39,35 +40,42 @@ def charts(axis: AxisTuning) -> Iterator[Chart]:
     yield _flight(dataset)
 
 
-def _steps(axis: AxisTuning, dataset: Dataset | None) -> Iterator[Chart]:
-    known = performances(axis)
-    longest = min(each.time[-1] for each in known.values())
-    slowest = max(each.rise_time for each in known.values())
-    # An unstable loop must not set the scale.
-    bounded = [kind for kind, each in known.items() if np.isfinite(each.nominal.peak_sensitivity)]
-    unit = dataset.measurements[0].unit if dataset else "rate"
-    plots = (
-        (
-            "Step response",
-            "setpoint_step",
-            "share of the step",
-            min(longest, _RISE_TIMES * slowest) or longest,
-            "The rate after a step of its setpoint. Quick, and without overshoot, is best.",
-        ),
-        (
-            "Response to a steady gust",
-            "load_step",
-            f"{unit} per unit of command",
-            longest,
-            "The rate after a load at the mixer. The area under it is the attitude that is lost.",
-        ),
+def _steps(axis: AxisTuning, evidence: Evidence) -> Iterator[Chart]:
+    dataset = evidence.dataset
+    known = {k: x for k, x in performances(axis).items() if np.isfinite(x.nominal.peak_sensitivity)}
+    if not known:
+        return
+    caption = "The rate after a step of its setpoint. Quick, and without overshoot, is best."
+    logged = []
+    if dataset and evidence.baseline_step is not None:
+        time = dataset.dt * np.arange(len(evidence.baseline_step))
+        logged = [Series("as logged", "measured", time, evidence.baseline_step, "dashed")]
+        caption += " The dashed line is fitted to the log alone, and is rough."
+    predicted = [Series(CONTROLLERS[k], k, x.time, x.setpoint_step) for k, x in known.items()]
+    yield _until_settled("Step response", "share of the step", [*predicted, *logged], 1, caption)
+    predicted = [Series(CONTROLLERS[k], k, x.time, x.load_step) for k, x in known.items()]
+    label = f"{dataset.measurements[0].unit if dataset else 'rate'} per unit of command"
+    caption = "The rate after a load at the mixer. The area under it is the attitude that is lost."
+    yield _until_settled("Response to a steady gust", label, predicted, 0, caption)
+
+
+def _until_settled(
+    title: str, label: str, steps: Sequence[Series], final: float, caption: str
+) -> Chart:
+    """Step responses against seconds, which should end at `final`."""
+    settled = max(
+        each.x[off >= _SETTLED * off.max()].max(initial=0)
+        for each in steps
+        for off in [np.abs(each.y - final)]
     )
-    for title, field, label, seconds, caption in plots:
-        time = np.linspace(0, seconds, WIDTH // 2)
-        curves = {k: np.interp(time, each.time, getattr(each, field)) for k, each in known.items()}
-        series = [Series(CONTROLLERS[k], k, 1000 * time, curve) for k, curve in curves.items()]
-        y = spanning(label, np.zeros(1), *(curves[kind] for kind in bounded))
-        yield chart(title, Axis("time (ms)", 0, 1000 * seconds), y, series, caption)
+    seconds = min(max(2 * settled, _SHORTEST_STEP_S), steps[0].x[-1])
+    time = np.linspace(0, seconds, WIDTH // 2)
+    series = [
+        replace(each, x=1000 * time, y=np.interp(time, each.x, each.y, right=np.nan))
+        for each in steps
+    ]
+    y = spanning(label, np.array([0.0, final]), *(each.y for each in series))
+    return chart(title, Axis("time (ms)", 0, 1000 * seconds), y, series, caption)
 
 
 def _noise(dataset: Dataset) -> Iterator[Chart]:

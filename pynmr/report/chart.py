@@ -24,7 +24,7 @@ class Series:
     colour: str  # a class of the style sheet
     x: Array
     y: Array
-    shape: Literal["line", "fine", "dots", "band"] = "line"
+    shape: Literal["line", "fine", "dashed", "dots", "band"] = "line"
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from pynmr.report.wording import duration, quantity
 from pynmr.stock.files import setting_text
+from pynmr.stock.flown import flown_pid
 
 if TYPE_CHECKING:
     from pynmr.multirotor.performance import Performance
@@ -31,6 +32,7 @@ class Table:
     columns: tuple[str, ...]
     rows: tuple[Row, ...]
     best: int | None = None  # the recommended column
+    alarms: tuple[str, ...] = ()  # the cells that tell of a missed safety limit
 
 
 def performances(axis: AxisTuning) -> dict[str, Performance]:
@@ -54,7 +56,8 @@ def for_pilots(axis: AxisTuning) -> Table:
     )
     filled = tuple((name, cells) for name, cells in rows if set(cells) != {_ABSENT})
     best = {"keep": 0, "stock": 1, "learned": 2}.get(axis.recommendation)
-    return Table(axis.axis, tuple(CONTROLLERS.values()), filled, best)
+    alarms = tuple(_margin(each) for each in known.values() if not each.safe)
+    return Table(axis.axis, tuple(CONTROLLERS.values()), filled, best, alarms)
 
 
 def for_engineers(axis: AxisTuning) -> Table:
@@ -76,14 +79,17 @@ def for_engineers(axis: AxisTuning) -> Table:
 
 
 def gains(axis: AxisTuning) -> Table:
-    """The flown PID's and, if there are better ones, those."""
-    columns = {"flown": axis.flown_gains, "new": axis.stock_gains}
-    known = {name: each for name, each in columns.items() if each}
+    """The flown PID's and, if there are better ones, those, as the parameter files set them."""
+    dataset = axis.assessment.evidence and axis.assessment.evidence.dataset
+    pid = dataset and flown_pid(dataset)
+    columns = {"flown": {**axis.flown_gains, **dict(pid.overridden if pid else ())}}
+    if axis.stock_gains:
+        columns["new"] = {**axis.stock_gains, **dict(pid.overrides if pid else ())}
     rows = tuple(
-        (name, tuple(setting_text(each[name]) for each in known.values()))
-        for name in axis.flown_gains
+        (name, tuple(setting_text(each[name]) for each in columns.values()))
+        for name in columns["flown"]
     )
-    return Table("gain", tuple(known), rows)
+    return Table("parameter", tuple(columns), rows)
 
 
 def _share(axis: AxisTuning, performance: Performance, figure: str) -> str:

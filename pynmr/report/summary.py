@@ -105,7 +105,7 @@ def _gains(
     if compared := [each for each in learned if each.flown]:
         where = "The" if compared == retuned else f"On {_names(compared)}, the"
         yield f"{where} learned controller {_promise(compared, 'learned')}."
-    if kept:
+    if kept and not (retuned or learned):
         yield f"Nothing safe clearly beats what flew on {_names(kept)}."
 
 
@@ -113,7 +113,7 @@ def _doubts(
     learned: list[AxisTuning], kept: list[AxisTuning], refused: list[AxisTuning]
 ) -> Iterator[str]:
     if thin := [each for each in kept if each.flown and not each.flown.safe]:
-        yield f"But the flown margin on {_names(thin)} is thin: watch for oscillation."
+        yield f"The flown margin on {_names(thin)} is thin: watch for oscillation."
     if alone := [each for each in learned if not each.flown]:
         yield (
             f"On {_names(alone)} the log states no PID that explains its commands, so there are "
@@ -201,7 +201,7 @@ def _flying_again(axes: Sequence[AxisTuning]) -> Iterator[Step]:
     if flights:
         names = listed([flight.axis for flight in flights])
         logging = next((flight.logging for flight in flights if flight.logging), "")
-        text = f"A fuller log may give a better tune of {names}: the report says what to fly."
+        text = f'A fuller log may tune {names} better: see "What to fly next" in the report.'
         yield Step(f"{text} {logging}".strip())
 
 

@@ -24,6 +24,7 @@ _SWEEP_SHARE = 0.25  # of the command's unused range: the loop can amplify a swe
 _LARGEST_SWING_DEG = 20  # of the attitude, at a sweep's lowest frequency
 _STICK_RATES = 60, 200  # deg/s: clear of gusts, and within what the attitude loops allow
 _FASTEST_FLICKS = 3  # a second, by hand
+_STICKS_REACH_HZ = 15  # real stick flights show the plant to between 7 and 30 Hz
 _CYCLES, _SECONDS = 20, (20, 60)  # of the lowest frequency, and the limits on their duration
 _STICK_WAYS = {"roll": "left and right", "pitch": "forward and back", "yaw": "left and right"}
 _THIN_TOPICS = ("excitation", "coverage", "fit", "uncertainty")
@@ -45,8 +46,8 @@ class NextFlight:
 
     def __str__(self) -> str:
         settings = ", ".join(f"{name} = {value:g}" for name, value in self.sweep_settings)
-        sweep = self.sweep and f"{self.sweep} Set {settings}."
-        return " ".join(filter(None, (self.shortfall, self.logging, self.sticks, sweep)))
+        texts = self.shortfall, self.logging, self.sticks, self.sweep
+        return " ".join(filter(None, (*texts, settings and f"Set {settings}.")))
 
 
 def with_pilots_remedy(assessment: Assessment) -> Assessment:
@@ -59,7 +60,7 @@ def with_pilots_remedy(assessment: Assessment) -> Assessment:
 
 
 def advice(assessment: Assessment) -> NextFlight | None:
-    """None unless the verdict finds a multirotor's log thin."""
+    """None unless a multirotor's log is thin and, if it was accepted, a flight could add to it."""
     dataset = assessment.evidence and assessment.evidence.dataset
     thin = any(each.topic in _THIN_TOPICS and each.status != "ok" for each in assessment.findings)
     if not (dataset and dataset.multirotor and dataset.axis):
@@ -69,7 +70,9 @@ def advice(assessment: Assessment) -> NextFlight | None:
         thin = thin or band[1] < _PEAK_OVER_CROSSOVER * crossover
     if not (thin or _GENERAL_ADVICE.search(assessment.remedy)):
         return None
-    return next_flight(dataset, band, crossover)
+    flight = next_flight(dataset, band, crossover)
+    possible = flight.logging or flight.sticks or flight.sweep_settings
+    return flight if possible or not assessment.accepted else None
 
 
 def next_flight(
@@ -96,8 +99,14 @@ def next_flight(
         logging = f"At {1 / dataset.dt:.0f} Hz the log is too slow. {dataset.logging_advice}"
     seconds = int(np.clip(5 * round(_CYCLES / low / 5), *_SECONDS))
     slow = not missing or missing[0][0] == low
-    sticks = _sticks(dataset, axis, low if slow else None, seconds)
+    sticks = ""
+    if slow or missing[0][0] < _STICKS_REACH_HZ:
+        sticks = _sticks(dataset, axis, low if slow else None, seconds)
     sweep, settings = _sweep(dataset, axis, low, high, seconds)
+    if sweep:
+        sweep = f"Or {sweep}" if sticks else f"Sticks are too slow for that, so {sweep}"
+    elif not sticks:
+        sweep = "Sticks are too slow for that: it takes a sweep, which this firmware lacks."
     return NextFlight(axis, missing, shortfall, logging.strip(), sticks, sweep, settings)
 
 
@@ -141,7 +150,7 @@ def _sweep(
         return "", ()
     size = _sweep_size(dataset, pid, min(np.abs(dataset.limits[0])), low, high)
     if pid.stack == "ardupilot" and "SID_AXIS" in dataset.parameters:
-        return "Or fly SystemID mode, which sweeps the rate target.", (
+        return "fly SystemID mode, which sweeps the rate target.", (
             ("SID_AXIS", 7 + AXES.index(axis)),
             ("SID_MAGNITUDE", _tidy(size)),
             ("SID_F_START_HZ", low),
@@ -152,13 +161,13 @@ def _sweep(
     if pid.stack == "px4":
         # Its square wave jumps by twice its amplitude.
         amplitude = max(_tidy(math.radians(size) / 2, 1), 0.1)
-        return "Or run PX4's autotune for its square waves alone, which keeps your gains.", (
+        return "run PX4's autotune for its square waves alone, which keeps your gains.", (
             ("MC_AT_EN", 1),
             ("MC_AT_APPLY", 0),
             ("MC_AT_SYSID_AMP", amplitude),
         )
     if f"chirp_amplitude_{axis}" in dataset.parameters:  # only some builds have it
-        return "Or switch on CHIRP mode, which takes the next axis each time.", (
+        return "switch on CHIRP mode, which takes the next axis each time.", (
             (f"chirp_amplitude_{axis}", max(round(_tidy(size)), 1)),
             ("chirp_frequency_start_deci_hz", round(10 * low)),
             ("chirp_frequency_end_deci_hz", round(10 * high)),

@@ -11,7 +11,7 @@ from pynmr.core.verdict import Finding
 from pynmr.report import write_report, write_tuning_report
 from pynmr.report.summary import of_tuning
 from tests.report.learned import flight
-from tests.report.tuned import axis, tuning
+from tests.report.tuned import axis, performance, tuning
 
 AXES = ("roll", "pitch", "yaw")
 
@@ -33,8 +33,9 @@ def of(*recommendations, **changes):
             "Load the new PID gains for pitch; keep the flown tune on roll and yaw",
             "In Mission Planner",
         ),
-        (("keep", "keep", "fly again"), "Keep the flown tune", "Change nothing."),
-        (3 * ("fly again",), "Fly again", "For roll, pitch and yaw: The remedy."),
+        (("keep", "keep", "fly again"), "Keep the flown tune", "For yaw: The remedy."),
+        (3 * ("keep",), "Keep the flown tune", "Change nothing."),
+        (3 * ("fly again",), "Fly again", "The remedy."),
     ],
 )
 def test_terminal_json_and_page_lead_with_one_recommendation(
@@ -72,3 +73,22 @@ def test_the_steps_name_their_files_and_commands():
     generate, install = map(shlex.split, building.command.splitlines())
     assert generate[:4] == ["pynmr", "generate", "my tune/roll.json", "my tune/yaw.json"]
     assert install[:3] == ["pynmr", "install", generate[-1]]
+
+
+def test_an_adapter_is_installed_only_with_the_axes_that_gain_by_it():
+    def commands(*recommendations):
+        return of_tuning(of(*recommendations, firmware="ardupilot")).steps[1].command
+
+    assert "generate" not in commands("learned", "learned", "fly again")
+    assert "'my tune/roll.json' --firmware" in commands("learned", "keep", "stock")
+
+
+def test_the_reason_gives_the_gain_the_price_and_a_thin_margin_that_stays():
+    thin = axis("yaw", "keep", flown=performance(2.0, 0.06, 4.0))
+    summary = of_tuning(tuning(axis("roll", "stock"), axis("pitch", "fly again"), thin))
+    assert summary.tone == "warning"
+    assert summary.reason == (
+        "The new gains should cut gust error by 45% and stick error by 17%, and restore a safe "
+        "margin, at up to 1.2 times the motor noise. The flown margin on yaw is thin: watch for "
+        "oscillation. This log cannot support a tune of pitch."
+    )

@@ -8,23 +8,38 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import pynmr
+from pynmr.core.evidence import Evidence
 from pynmr.report import write_tuning_report
 from pynmr.report.chart import HEIGHT, WIDTH, Axis, Series, chart, spanning
 from pynmr.report.comparison import for_pilots, gains
 from pynmr.report.spectrum import gyro_spectra
+from pynmr.stock.flown import flown_pid
 from tests.report.tuned import axis, tuning
+from tests.stock.firmware import flight
 
 
 def test_a_pilots_figures_are_relative_to_the_flown_pid():
     table = for_pilots(axis("roll"))
     assert dict(table.rows) == {
         "gust error": ("100%", "55%", "40%"),
+        "stick error": ("100%", "83%", "67%"),
         "response": ("60 ms", "50 ms", "40 ms"),
         "motor noise": ("100%", "120%", "150%"),
         "margin": ("thin 3.1", "ok 2.0", "ok 1.9"),
     }
-    assert table.columns[table.best] == "learned"
+    assert table.columns[table.best] == "learned" and table.alarms == ("thin 3.1",)
     assert dict(gains(axis("roll")).rows)["MC_ROLLRATE_D"] == ("0.003", "0.006")
+
+
+def test_betaflights_gains_are_shown_as_its_cli_has_them():
+    dataset = flight("betaflight", samples=50)
+    flown = flown_pid(dataset).gains
+    assessment = pynmr.Assessment((), evidence=Evidence(dataset))
+    roll = axis(
+        "roll", assessment=assessment, flown_gains=flown, stock_gains=flown | {"d_roll": 33}
+    )
+    rows = dict(gains(roll).rows)
+    assert (rows["d_roll"], rows["d_min_roll"]) == (("40", "33"), ("30", "0"))
 
 
 @pytest.mark.filterwarnings("error")
@@ -35,7 +50,7 @@ def test_unknown_and_unbounded_figures_are_never_shown_as_numbers(tmp_path):
     write_tuning_report(tuning(*axes, axis("pitch", "fly again")), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert not re.search(r"nan\b|\binf\b", page)
-    assert "leave 0%" not in page
+    assert "by 100%" not in page
     assert page.count("<figure>") == 12 and "The remedy." in page
     assert not re.search(r'<script|src=|url\(|href="[^#]', page)
 

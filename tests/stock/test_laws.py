@@ -125,7 +125,7 @@ def test_nothing_is_reproduced_without_a_setpoint_or_enough_samples():
 
 @pytest.mark.parametrize(
     ("name", "share"),
-    [("px4_quad.ulg", 0.65), ("sitl_stick.bin", 0.93), ("betaflight_4_2.bbl", 0.65)],
+    [("px4_quad.ulg", 0.65), ("sitl_stick.bin", 0.99), ("betaflight_4_2.bbl", 0.65)],
 )
 def test_each_law_reproduces_a_log_of_its_firmware(real_logs, name, share):
     for dataset in load_axes([real_logs / name], Selection()).values():

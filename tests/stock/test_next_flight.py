@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pynmr.core.evidence import Evidence
-from pynmr.core.verdict import Assessment, Finding
+from pynmr.core.verdict import Assessment, Finding, Margins
 from pynmr.signals.screening import EXCITE
 from pynmr.stock.next_flight import advice, next_flight, with_pilots_remedy
 from tests.stock.firmware import DT, command, flight
@@ -57,3 +57,15 @@ def test_only_a_thin_log_gets_advice():
     assert advice(verdict(flight("px4"), "warning", "coverage"))
     assert not advice(verdict(flight("px4"), "ok", "coverage"))
     assert not advice(verdict(flight("px4"), "failed", "float32", "Choose a lower --rate."))
+
+
+def test_an_accepted_log_that_ends_before_the_sensitivity_peak_is_thin():
+    def advised(stack, top, crossover):
+        margins = Margins(1.8, 8.0, 40.0, 0.01, crossover)
+        accepted = verdict(flight(stack), "ok")
+        return advice(replace(accepted, band_hz=(0.5, top), nominal=margins))
+
+    assert not advised("px4", 12, 5)
+    assert advised("px4", 8, 5).missing_hz == ((8, 20),) and advised("px4", 8, 5).sticks
+    assert "Sticks are too slow for that, so fly SystemID" in str(advised("ardupilot", 25, 15))
+    assert not advised("betaflight", 25, 15)  # which has no sweep
