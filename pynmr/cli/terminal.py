@@ -17,7 +17,7 @@ import numpy as np
 
 from pynmr.controller.strict_json import to_plain
 from pynmr.core.verdict import Assessment, Refusal
-from pynmr.report.comparison import CONTROLLERS, LEGEND, for_pilots, performances
+from pynmr.report.comparison import CONTROLLERS, LEGEND, flown_noise, for_pilots, performances
 from pynmr.report.summary import Summary, of_learning, of_tuning
 from pynmr.stock.next_flight import advice
 
@@ -63,7 +63,7 @@ def print_tuning(tuning: Tuning) -> None:
     if tuning.controllers:
         for axis in tuning.axes:
             click.echo()
-            _print_axis(axis)
+            _print_axis(axis, flown_noise(tuning.axes))
         click.echo()
         _row("", f"* is each axis's best choice. {LEGEND}")
     click.echo()
@@ -117,8 +117,8 @@ def _print_headline(summary: Summary) -> None:
     _row("", summary.reason)
 
 
-def _print_axis(axis: AxisTuning) -> None:
-    table = for_pilots(axis)
+def _print_axis(axis: AxisTuning, noise: float) -> None:
+    table = for_pilots(axis, noise)
     if table.rows:
         columns = (name + "*" * (k == table.best) for k, name in enumerate(table.columns))
         say(_cells(axis.axis.capitalize(), columns), bold=True)

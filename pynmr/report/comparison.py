@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 CONTROLLERS = {"flown": "flown PID", "stock": "best PID", "learned": "learned"}
 LEGEND = (
     "Lower is better, and all is predicted, not flown. Gust error is in attitude, and stick error "
-    "in rate. Response is the time to 80% of a stick step. Margin is the peak sensitivity Ms at "
-    "the worst throttle: thin if a safety limit is missed, at risk if the loop may be unstable."
+    "in rate. Response is the time to 80% of a step. Motor noise is a share of the noisiest flown "
+    "axis's. Margin is the peak sensitivity Ms at the worst throttle: thin if a safety limit is "
+    "missed, at risk if the loop may be unstable."
 )
 _ABSENT = "–"
 Row = tuple[str, tuple[str, ...]]
@@ -40,18 +41,24 @@ def performances(axis: AxisTuning) -> dict[str, Performance]:
     return {kind: each for kind in CONTROLLERS if (each := getattr(axis, kind))}
 
 
-def for_pilots(axis: AxisTuning) -> Table:
-    """It has no rows if nothing is known."""
+def flown_noise(axes: Iterable[AxisTuning]) -> float:
+    """The noisiest flown axis's. All axes drive the same motors, and yaw often flies near zero."""
+    return max((each.flown.motor_noise for each in axes if each.flown), default=0.0)
+
+
+def for_pilots(axis: AxisTuning, noise: float) -> Table:
+    """Motor noise is a share of `noise`. The table has no rows if nothing is known."""
     known = performances(axis)
 
     def row(name: str, cell: Callable[[Performance], str]) -> Row:
         return name, tuple(cell(known[kind]) if kind in known else _ABSENT for kind in CONTROLLERS)
 
+    gust, stick = (axis.flown.gust_error, axis.flown.tracking_error) if axis.flown else (0, 0)
     rows = (
-        row("gust error", lambda each: _share(axis, each, "gust_error")),
-        row("stick error", lambda each: _share(axis, each, "tracking_error")),
+        row("gust error", lambda each: _share(each.gust_error, gust)),
+        row("stick error", lambda each: _share(each.tracking_error, stick)),
         row("response", lambda each: duration(float(f"{each.rise_time:.2g}"), "never")),
-        row("motor noise", lambda each: _share(axis, each, "motor_noise")),
+        row("motor noise", lambda each: _share(each.motor_noise, noise)),
         row("margin", _margin),
     )
     filled = tuple((name, cells) for name, cells in rows if set(cells) != {_ABSENT})
@@ -64,8 +71,8 @@ def for_engineers(axis: AxisTuning) -> Table:
     known = performances(axis)
     cells: dict[str, Callable[[Performance], str]] = {
         "Ms in a hover": lambda each: _peak(each.nominal.peak_sensitivity),
-        "over the uncertainty": lambda each: _peak(each.worst.peak_sensitivity),
-        "and at any throttle": lambda each: _peak(each.peak_sensitivity_at_any_throttle),
+        "Ms, worst plant": lambda each: _peak(each.worst.peak_sensitivity),
+        "Ms, any throttle": lambda each: _peak(each.peak_sensitivity_at_any_throttle),
         "gain may rise": lambda each: quantity(each.nominal.gain_up_db, " dB", "freely"),
         "gain may fall": lambda each: quantity(each.nominal.gain_down_db, " dB", "freely"),
         "phase margin": lambda each: quantity(each.nominal.phase_deg, "°", "unlimited"),
@@ -92,9 +99,8 @@ def gains(axis: AxisTuning) -> Table:
     return Table("parameter", tuple(columns), rows)
 
 
-def _share(axis: AxisTuning, performance: Performance, figure: str) -> str:
-    flown = getattr(axis.flown, figure, 0)
-    share = getattr(performance, figure) / flown if 0 < flown < math.inf else math.nan
+def _share(figure: float, flown: float) -> str:
+    share = figure / flown if 0 < flown < math.inf else math.nan
     return f"{share:.0%}" if math.isfinite(share) else _ABSENT
 
 

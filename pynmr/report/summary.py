@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pynmr.core.verdict import Assessment
 from pynmr.firmware.known import FIRMWARES
+from pynmr.report.comparison import flown_noise
 from pynmr.report.wording import command_line, listed
 from pynmr.stock.files import FORMATS
 from pynmr.stock.next_flight import advice
@@ -88,7 +89,7 @@ def of_tuning(tuning: Tuning) -> Summary:
         *_flying_again(tuning.axes),
     ) or (Step("Change nothing."),)
     doubts = list(_doubts(learned, kept, refused))
-    reason = " ".join((*_gains(learned, retuned, kept), *doubts))
+    reason = " ".join((*_gains(learned, retuned, kept, flown_noise(tuning.axes)), *doubts))
     tone: Tone = "warning" if doubts or headline == _KEEP else "ok"
     return Summary(tuning.recommendation, tone, headline, reason, steps)
 
@@ -98,14 +99,17 @@ def _failures(assessment: Assessment) -> str:
 
 
 def _gains(
-    learned: list[AxisTuning], retuned: list[AxisTuning], kept: list[AxisTuning]
+    learned: list[AxisTuning], retuned: list[AxisTuning], kept: list[AxisTuning], noise: float
 ) -> Iterator[str]:
+    """Figures are given for the next step alone: the table has the rest."""
+    compared = [each for each in learned if each.flown]
     if retuned:
-        yield f"The new gains {_promise(retuned, 'stock')}."
-    if compared := [each for each in learned if each.flown]:
-        where = "The" if compared == retuned else f"On {_names(compared)}, the"
-        yield f"{where} learned controller {_promise(compared, 'learned')}."
-    if kept and not (retuned or learned):
+        yield f"The new gains {_promise(retuned, 'stock', noise)}."
+        if compared:
+            yield f"The learned controller should do better still on {_names(compared)}."
+    elif compared:
+        yield f"On {_names(compared)} it {_promise(compared, 'learned', noise)}."
+    elif kept:
         yield f"Nothing safe clearly beats what flew on {_names(kept)}."
 
 
@@ -123,7 +127,7 @@ def _doubts(
         yield f"This log cannot support a tune of {_names(refused)}."
 
 
-def _promise(axes: list[AxisTuning], which: str) -> str:
+def _promise(axes: list[AxisTuning], which: str, noise: float) -> str:
     """What a pilot gains over the flown PID, and at what price."""
     pairs = [(each.flown, getattr(each, which)) for each in axes if each.flown]
 
@@ -139,14 +143,15 @@ def _promise(axes: list[AxisTuning], which: str) -> str:
     gains = [f"cut {' and '.join(cuts)}"] if cuts else []
     if any(new.safe and not flown.safe for flown, new in pairs):
         gains.append("restore a safe margin")
+    factors = {
+        "gust error": ratios("gust_error"),
+        "stick error": ratios("tracking_error"),
+        "motor noise": [new.motor_noise / noise for _, new in pairs if noise],
+    }
     prices = [
-        f"up to {found[-1]:.1f} times the {name}"
-        for name, figure in (
-            ("gust error", "gust_error"),
-            ("stick error", "tracking_error"),
-            ("motor noise", "motor_noise"),
-        )
-        if (found := ratios(figure)) and found[-1] > _NOTICEABLE
+        f"up to {max(found):.1f} times the {name}"
+        for name, found in factors.items()
+        if max(found, default=0) > _NOTICEABLE
     ]
     price = f", at {listed(prices)}" if prices else ""
     return f"should {', and '.join(gains) or 'fly a little better'}{price}"

@@ -45,7 +45,7 @@ def write_tuning_report(
     if not hasattr(tuning, "axes"):
         raise InputError(f"Give the result of pynmr.tune, not a {type(tuning).__name__}.")
     with single_threaded():
-        sections = [_section(axis) for axis in tuning.axes]
+        sections = [_section(axis, comparison.flown_noise(tuning.axes)) for axis in tuning.axes]
     dataset = next((each.dataset for each in sections if each.dataset), None)
     page = render(
         "tuning.html.j2",
@@ -61,12 +61,12 @@ def write_tuning_report(
     REPORT_FILE.write({Path(path): page})
 
 
-def _section(axis: AxisTuning) -> _Section:
+def _section(axis: AxisTuning, noise: float) -> _Section:
     assessment = axis.assessment
     return _Section(
         axis,
         assessment.evidence.dataset if assessment.evidence else None,
-        comparison.for_pilots(axis),
+        comparison.for_pilots(axis, noise),
         comparison.for_engineers(axis),
         comparison.gains(axis),
         tuple(charts(axis)),

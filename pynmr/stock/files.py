@@ -63,7 +63,7 @@ def parameter_files(tuned: Mapping[str, StockPid], flown: Mapping[str, StockPid]
     """
     if not tuned:
         return {}
-    form, axes = FORMATS[next(iter(tuned.values())).stack], " and ".join(tuned)
+    form, axes = FORMATS[next(iter(tuned.values())).stack], "/".join(tuned)
     new = {name: value for pid in tuned.values() for name, value in pid.settings.items()}
     old = {name: value for axis in tuned for name, value in flown[axis].settings.items()}
     return {

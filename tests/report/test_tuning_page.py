@@ -11,15 +11,18 @@ import pynmr
 from pynmr.core.evidence import Evidence
 from pynmr.report import write_tuning_report
 from pynmr.report.chart import HEIGHT, WIDTH, Axis, Series, chart, spanning
-from pynmr.report.comparison import for_pilots, gains
+from pynmr.report.comparison import flown_noise, for_pilots, gains
 from pynmr.report.spectrum import gyro_spectra
 from pynmr.stock.flown import flown_pid
-from tests.report.tuned import axis, tuning
+from tests.report.tuned import axis, performance, tuning
 from tests.stock.firmware import flight
 
 
 def test_a_pilots_figures_are_relative_to_the_flown_pid():
-    table = for_pilots(axis("roll"))
+    quiet = axis("yaw", flown=performance(2.0, 0.6, 1.3))
+    noise = flown_noise([quiet, axis("roll"), axis("pitch", "fly again")])
+    assert dict(for_pilots(quiet, noise).rows)["motor noise"] == ("10%", "120%", "150%")
+    table = for_pilots(axis("roll"), noise)
     assert dict(table.rows) == {
         "gust error": ("100%", "55%", "40%"),
         "stick error": ("100%", "83%", "67%"),
