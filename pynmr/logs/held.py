@@ -88,7 +88,7 @@ def _rows(time: Array, present: np.ndarray, clock: Array) -> Array | None:
 
 def _has_no_rhythm(steps: Array) -> bool:
     steps = steps[steps > 0]
-    return len(steps) < _FEW or np.mean(steps > 1.6 * np.percentile(steps, 25)) > _LOST
+    return bool(len(steps) < _FEW or np.mean(steps > 1.6 * np.percentile(steps, 25)) > _LOST)
 
 
 def _is_slower(steps: Array) -> bool:
@@ -101,8 +101,8 @@ def _held(rows: Array, values: Array, count: int, lasts: float) -> Array:
     result = resample.latest(rows, values, at)
     shared = np.unique(np.floor(rows[rows % 1 > 0]))
     result[shared.astype(int)] = resample.held_mean(rows, values[:, None], shared, 1.0)[:, 0]
-    stale = np.diff(rows, append=count) > lasts
     age = at - resample.latest(rows, rows, at)
-    lost = resample.latest(rows, stale, at) & (age >= (typical_step(rows) if stale.any() else 0))
+    step = resample.latest(rows, np.diff(rows, append=count), at)
+    lost = (step > lasts) & (age >= typical_step(rows))
     result[(age < 0) | lost] = np.nan
     return result

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,18 +13,23 @@ from typing import Any
 from pynmr.core.dataset import AXES, Dataset, Source
 from pynmr.core.errors import InadequateData, InputError
 from pynmr.core.threads import single_threaded
+from pynmr.logs.align import MIN_SEGMENT
 from pynmr.logs.assemble import File, assemble
-from pynmr.logs.formats.detect import read_file
-from pynmr.logs.formats.table import log_of_frame
+from pynmr.logs.formats.archive import is_packed, unpack
+from pynmr.logs.formats.detect import first_bytes, read_file
+from pynmr.logs.formats.ros import is_recording
 from pynmr.logs.formats.ulog import export_prefix, log_of_exports
+from pynmr.logs.formats.variables import log_of_variables
+from pynmr.logs.joining import joined, joint_source
 from pynmr.logs.log import Log
-from pynmr.logs.names import matches, printable
+from pynmr.logs.names import listing, printable
 from pynmr.logs.selection import Selection
+from pynmr.logs.tables.frames import is_frame, log_of_frame, variables_of
 
 
 @single_threaded()
 def load_dataset(sources: Sequence[Any], selection: Selection) -> Dataset:
-    """Read paths or pandas frames, and take from them what `selection` asks for."""
+    """Read paths, frames or dicts, and take from them what `selection` asks for."""
     return assemble(read_sources(sources, selection), selection)
 
 
@@ -45,31 +51,77 @@ def read_sources(sources: Sequence[Any], selection: Selection) -> list[File]:
     files: list[File] = []
     paths: list[Path] = []
     for number, source in enumerate(sources, 1):
+        name = f"frame {number}" if len(sources) > 1 else "frame"
         if isinstance(source, str | os.PathLike):
             paths += _expanded(Path(source))
-        elif hasattr(source, "columns") and hasattr(source, "iloc"):
-            name = f"frame {number}" if len(sources) > 1 else "frame"
-            files.append((Source(name), [log_of_frame(source, name, selection)]))
+        elif is_frame(source):
+            files.append((Source(name), [log_of_frame(source, name, "frame", selection)]))
+        elif isinstance(source, Mapping):
+            variables = variables_of(source, name)
+            log = log_of_variables(variables, name, "dict", "[{index}]", selection)
+            files.append((Source(name), [log]))
         else:
-            raise InputError(f"A log is a path or a pandas frame, not a {type(source).__name__}.")
+            raise InputError(
+                "A log is a path, a pandas or polars frame, or a dict of columns, not a "
+                f"{type(source).__name__}."
+            )
+    files += _read_paths(paths, selection)
+    if not files:
+        raise InputError("Give at least one log.")
+    # The same log twice would pass for independent evidence.
+    files = list({each[0].sha256 or each[0].name: each for each in files}.values())
+    files = [(source, [replace(log, name=source.name) for log in logs]) for source, logs in files]
+    return joined(files, selection)
+
+
+def _read_paths(paths: Sequence[Path], selection: Selection, packed: bool = False) -> list[File]:
+    """With `packed`, the paths are an archive's members, and need not all be logs."""
+    files: list[File] = []
     exports: dict[tuple[Path, str], list[File]] = {}
-    names = [path.name for path in paths]
+    names, failures = [path.name for path in paths], {}
     for path in paths:
         prefix = export_prefix(names, path.name)
-        logs = _read_topic(path) if prefix else read_file(path, selection)
+        if not (packed or prefix) and (members := _read_archive(path, selection)):
+            files += members
+            continue
+        try:
+            logs = _read_topic(path) if prefix else read_file(path, selection)
+            if packed and not prefix and not any(map(_has_samples, logs)):  # such as a README
+                raise InputError(f"{path.name} holds under {MIN_SEGMENT} samples. Record more.")
+        except InputError as error:
+            if not packed:
+                raise
+            failures[path] = error
+            continue
         group = exports.setdefault((path.parent, prefix), []) if prefix else files
         group.append((_source(path), logs))
     for (_, prefix), topics in exports.items():
         log = log_of_exports(prefix, [logs[0] for _, logs in topics])
         if not log.signals:
             raise InputError(f"{log.name} holds no samples. Run ulog2csv again.")
-        files.append((_joint_source(log.name, topics), [log]))
-    if not files:
-        raise InputError("Give at least one log.")
-    # The same log twice would pass for independent evidence.
-    files = list({each[0].sha256 or each[0].name: each for each in files}.values())
-    files = [(source, [replace(log, name=source.name) for log in logs]) for source, logs in files]
-    return _joined(files, selection)
+        files.append((joint_source(log.name, [source for source, _ in topics]), [log]))
+    if failures and not files:
+        raise failures[max(failures, key=lambda path: path.stat().st_size)]
+    if failures:
+        source, (first, *others) = files[0]
+        note = printable(f"Skipped as unreadable: {listing([path.name for path in failures], 8)}.")
+        files[0] = source, [replace(first, notes=(*first.notes, note)), *others]
+    return files
+
+
+def _has_samples(log: Log) -> bool:
+    return any(len(signal.values) >= MIN_SEGMENT for signal in log.signals)
+
+
+def _read_archive(path: Path, selection: Selection) -> list[File] | None:
+    """The logs in it, as if each had been given itself, or None if it is no archive."""
+    if path.is_dir() or not is_packed(head := first_bytes(path)):
+        return None
+    with tempfile.TemporaryDirectory(prefix="pynmr-") as folder:
+        members = unpack(path, head, Path(folder))
+        if members == []:
+            raise InputError(f"{path.name} holds no files. Pack it again.")
+        return _read_paths(members, selection, packed=True) if members else None
 
 
 def _read_topic(path: Path) -> list[Log]:
@@ -83,9 +135,10 @@ def _read_topic(path: Path) -> list[Log]:
 
 
 def _expanded(path: Path) -> list[Path]:
-    """A folder stands for the CSV files in it."""
+    """A folder stands for the CSV files in it, unless it is a ROS 2 recording."""
     try:
-        paths = sorted(filter(Path.is_file, path.glob("*.csv"))) if path.is_dir() else [path]
+        whole = not path.is_dir() or is_recording(path)
+        paths = [path] if whole else sorted(filter(Path.is_file, path.glob("*.csv")))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     if not paths:
@@ -94,35 +147,8 @@ def _expanded(path: Path) -> list[Path]:
 
 
 def _source(path: Path) -> Source:
+    if path.is_dir():
+        parts = [_source(part) for part in path.iterdir() if part.is_file()]
+        return joint_source(path.resolve().name, parts)
     with path.open("rb") as stream:
         return Source(printable(path.name), hashlib.file_digest(stream, "sha256").hexdigest())
-
-
-def _joint_source(name: str, files: Sequence[File]) -> Source:
-    """The source of a recording in several files: its hash is that of their sorted hashes."""
-    hashes = "".join(sorted(source.sha256 for source, _ in files))
-    return Source(printable(name), hashlib.sha256(hashes.encode()).hexdigest() if hashes else "")
-
-
-def _joined(files: list[File], selection: Selection) -> list[File]:
-    """Join tables that hold different signals of the same recording."""
-    logs = [log for _, recordings in files for log in recordings]
-    if len(files) < 2 or any(log.stack not in (None, "crazyflie") for log in logs):
-        return files
-    wanted = (*selection.command, *selection.measurement, *selection.setpoint)
-    if wanted:
-        apart = all(sum(bool(matches(log, name)) for log in logs) <= 1 for name in wanted)
-        apart = apart and not any(all(matches(log, name) for name in wanted) for log in logs)
-    else:
-        headings = {tuple(signal.name for signal in log.signals) for log in logs}
-        apart = len(headings) == len(logs) and all(log.stack for log in logs)
-    if not apart:
-        return files
-    signals = {signal.name: signal for log in logs for signal in log.signals}
-    joint: Log = replace(
-        next((log for log in logs if log.stack), logs[0]),
-        name=" + ".join(log.name for log in logs),
-        signals=tuple(signals.values()),
-        notes=tuple(note for log in logs for note in log.notes),
-    )
-    return [(_joint_source(joint.name, files), [joint])]

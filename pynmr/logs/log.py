@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pynmr.core.dataset import MAX_SAMPLES
 from pynmr.core.errors import InputError
 from pynmr.core.lti import Array
+from pynmr.logs.selection import Selection
 
 MAX_BYTES = 2 * 1024**3  # of a file, and of what a compressed one unpacks to
 MAX_COLUMNS = 10_000  # of a table
+
+_HEADINGS = 1000  # rows that may hold no samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Signal:
     values: NDArray[Any]  # in the log's own number type, so that unused signals cost no copy
     unit: str = ""
     fault: str = ""  # why it cannot be used, and the remedy
+    aliases: tuple[str, ...] = ()  # other names for it, which several signals may share
 
     def floats(self) -> Array:
         with np.errstate(invalid="ignore"):
@@ -68,6 +73,15 @@ class Log:
 def check_size(name: str, size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(
-            f"{name} holds {size / 1024**3:.1f} GiB, and the limit is {MAX_BYTES // 1024**3} GiB. "
+            f"{name} is too large: unpacked or not, the limit is {MAX_BYTES // 1024**3} GiB. "
             "Cut it down to the signals and the time that you need."
+        )
+
+
+def check_rows(name: str, rows: int, selection: Selection) -> None:
+    """Refuse a table before it is parsed, if all of it is to be used and that is too much."""
+    if rows > MAX_SAMPLES + _HEADINGS and not selection.windows:
+        raise InputError(
+            f"{name} has {rows:,} rows, and the limit is {MAX_SAMPLES:,}. Cut it down, or choose a "
+            "part with --window."
         )

@@ -6,6 +6,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,8 +63,23 @@ def matches(log: Log, name: Name) -> list[Signal]:
             return [log.signals[found[0] - 1]]
     if text.isdecimal():
         return [log.signals[int(text) - 1]] if 1 <= int(text) <= len(log.signals) else []
+    if known := [signal for signal in log.signals if wanted in map(plain, signal.aliases)]:
+        if len(known) > 1:
+            names = listing([signal.name for signal in known], 8)
+            raise InputError(f"{text!r} could be any of {names} in {log.name}. Name one in full.")
+        return known
     element = re.compile(re.escape(wanted) + r"(\[\d+\]|\(\d+\))")
     return [signal for signal in log.signals if element.fullmatch(plain(signal.name))]
+
+
+def qualified(log: Log, prefix: str) -> Log:
+    """With its signals named `prefix.name`, and still known by their own names."""
+    prefix, signals = printable(prefix), []
+    for signal in log.signals:
+        aliases = (signal.name, f"{prefix}:{signal.name}", f"{prefix}/{signal.name}")
+        name = f"{prefix}.{signal.name}"
+        signals.append(replace(signal, name=name, aliases=(*signal.aliases, *aliases)))
+    return replace(log, signals=tuple(signals))
 
 
 def find(log: Log, name: Name) -> list[Signal]:
@@ -105,7 +121,8 @@ def unknown(log: Log, name: Name) -> str:
         hint = f"Near matches: {listing([spelled[key] for key in near], 8)}."
     else:
         hint = f"It has: {listing([signal.name for signal in log.signals])}."
-    return f"{log.name} has no signal {str(name)!r}. {hint} `pynmr inspect` lists them."
+    missing = f"{log.name} has no signal {str(name)!r}. {hint} `pynmr inspect` lists them."
+    return " ".join([missing, *(note for note in log.notes if note.startswith("Skipped"))])
 
 
 def _is_geographic(signal: Signal) -> bool:

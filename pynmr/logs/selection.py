@@ -42,6 +42,12 @@ class Selection:
     excitation: tuple[Name, ...] = ()
     keep: tuple[tuple[float, float], ...] = ()
 
+    @property
+    def names(self) -> tuple[Name, ...]:
+        """Every signal that is named."""
+        schedule = () if self.schedule is None else (self.schedule,)
+        return (*self.command, *self.measurement, *self.setpoint, *self.excitation, *schedule)
+
     def __post_init__(self) -> None:
         for flag, choice, allowed in (
             ("--axis", self.axis, AXES),

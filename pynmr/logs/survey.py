@@ -10,11 +10,11 @@ import numpy as np
 from pynmr.core.dataset import Dataset
 from pynmr.core.lti import Array
 from pynmr.logs import spans
-from pynmr.logs.formats.columns import is_time_name
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import plain
 from pynmr.logs.period import longest_step, period
 from pynmr.logs.selection import Selection
+from pynmr.logs.tables.columns import is_time_name
 
 _ROLES = {
     "command": re.compile(r"(u|in|input|cmd|command|control)(\d*|\W\d+\W)"),

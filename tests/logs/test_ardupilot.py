@@ -36,6 +36,23 @@ def test_copter_gives_its_rate_loop_in_degrees(write):
     np.testing.assert_allclose(segment.setpoint[:, 0], wanted, rtol=1e-6)
 
 
+def test_a_text_log_gives_what_the_binary_one_does(write, tmp_path):
+    path = write(copter_messages(fly(seconds=8, airborne=((1, 8),))))
+    reader = pytest.importorskip("pymavlink.DFReader").DFReader_binary(str(path))
+    lines = [
+        ", ".join([record.get_type(), *(str(getattr(record, key)) for key in record.fmt.columns)])
+        for record in iter(reader.recv_msg, None)
+    ]
+    reader.close()
+    (text := tmp_path / "flight.log").write_text("\r\n".join(lines)[:-5], newline="")
+    binary, found = (load_dataset([each], PITCH) for each in (path, text))
+    assert (found.parameters, found.loop_dt) == (binary.parameters, binary.loop_dt)
+    for role in ("u", "y", "setpoint", "schedule"):
+        expected = getattr(binary.segments[0], role)
+        np.testing.assert_allclose(getattr(found.segments[0], role)[:2000], expected[:2000])
+    assert "GPS.Lat" not in read_sources([text], PITCH)[0][1][0].named
+
+
 def test_default_logging_names_the_setting_to_change(write):
     dataset = load_dataset([write(copter_messages(fly(), slice(None, None, 40)))], PITCH)
     assert (dataset.dt, dataset.hold) == (0.1, 0.0025)

@@ -2,7 +2,6 @@
 
 import gzip
 import sys
-import zipfile
 
 import numpy as np
 import pytest
@@ -36,8 +35,11 @@ def assert_intact(dataset, y=Y):
         ({"time_ms": 1000 * TIME, "u": U, "y": Y}, {"format": "4", "oned_as": "column"}),
         ({"u": {"timestamp": TIME, "value": U}, "y": {"timestamp": TIME, "value": Y}}, {}),
         ({"tout": TIME, "u": U, "y": {"time": TIME, "signals": {"values": Y}}}, {}),
+        ({"u": U, "y": Y, "Ts": 0.004}, {}),
+        ({"u": U, "y": Y, "Fs": 250, "dt": 0.004}, {}),
+        ({"u": U, "y": Y, "t": TIME, "Ts": 2.0}, {}),
     ],
-    ids=["vectors", "version 4", "structs", "Simulink"],
+    ids=["vectors", "version 4", "structs", "Simulink", "Ts", "Fs", "time before Ts"],
 )
 def test_matlab(tmp_path, variables, options):
     savemat(path := tmp_path / "log.mat", variables, **options)
@@ -107,13 +109,14 @@ def test_tables_with_different_signals_are_one_recording_and_with_the_same_sever
         (b"1," * 20_000 + b"1\n", "limit is 10,000"),
         (np.random.default_rng(0).bytes(5000), "no format"),
         (bytes(5000), "no format"),
-        (gzip.compress(b"time,u,y\n"), "gzip"),
+        (gzip.compress(b"time,u,y\n" * 99)[:-20], "cut short"),
+        (b'{"format": 2, "gain": [\n1,\n2]}', "JSON, but not"),
         (b"ULog\x01\x12\x35\x01" + bytes(500), "damaged"),
         (b"MATLAB 5.0 MAT-file" + bytes(500), "damaged"),
         (b"PK\x03\x04" + bytes(500), "damaged"),
         (b"H Product:Blackbox flight data recorder by N\nH Data version:2\n", "header"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_an_unreadable_file_is_an_error_with_its_cause(tmp_path, content, cause):
     (path := tmp_path / "log.csv").write_bytes(content)
@@ -122,10 +125,7 @@ def test_an_unreadable_file_is_an_error_with_its_cause(tmp_path, content, cause)
 
 
 def test_what_is_not_a_log_file_is_an_error(tmp_path):
-    with zipfile.ZipFile(sheet := tmp_path / "log.xlsx", "w") as archive:
-        archive.writestr("xl/workbook.xml", "")
     causes = {
-        sheet: "Save the sheet",
         tmp_path / "absent": "not exist",
         tmp_path: "folder",
         3: "path",
@@ -140,7 +140,8 @@ def test_the_size_limit_counts_what_a_file_unpacks_to(tmp_path, monkeypatch):
     np.savez_compressed(npz := tmp_path / "log.npz", u=np.zeros(10_000))
     savemat(mat := tmp_path / "log.mat", {"u": np.zeros(10_000)}, do_compression=True)
     (text := tmp_path / "log.csv").write_text("1,2\n" * 20_000)
-    for path in (npz, mat, text):
+    (packed := tmp_path / "log.gz").write_bytes(gzip.compress(text.read_bytes()))
+    for path in (npz, mat, text, packed):
         with pytest.raises(InputError, match="the limit is"):
             load_dataset([path], NAMED)
 
@@ -158,6 +159,8 @@ def flight_logs(tmp_path_factory):
 @pytest.mark.parametrize("kind", ["ulg", "bin", "bbl"])
 @given(seed=st.integers(0, 10**6))
 def test_a_damaged_flight_log_gives_finite_data_or_a_clear_error(flight_logs, kind, seed):
+    if kind == "bin":
+        pytest.importorskip("pymavlink", reason="the ardupilot extra is not installed")
     path, rng = flight_logs / "damaged", np.random.default_rng(seed)
     data = np.fromfile(flight_logs / kind, np.uint8)
     data[rng.integers(0, rng.choice([1500, len(data), len(data)]), 8)] = rng.integers(0, 256, 8)

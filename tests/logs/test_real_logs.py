@@ -46,6 +46,7 @@ def test_a_vehicle_that_was_never_armed_is_refused(real_logs):
         ("emps.mat", Selection(("vir",), ("qm",), ("qg",)), 0.001, 24841),
         ("dryer.dat", Selection((1,), (2,), dt=0.08), 0.08, 1000),
         ("CD_player_arm.dat", Selection((1, 2), (3, 4), dt=1), 1, 2048),
+        ("bldc.mat", Selection(("cigan.Y.3",), ("cigan.Y.2",), time="cigan.X"), 0.00072, 8334),
         ("tclab_step.csv", Selection(("Q1",), ("T1",)), 1, 800),
     ],
 )

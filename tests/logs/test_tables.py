@@ -32,6 +32,14 @@ def dated(pattern, start=datetime.datetime(2024, 3, 1, 23, 59, 59, 950000)):
     )
 
 
+def printed(line):
+    return "".join(
+        line.format(k=k, t=t, ms=2 * k, u=u, y=y, now=f"09:00:0{t}", late=f"09:00:01.{k // 9}00")
+        + "\n"
+        for k, (t, u, y) in enumerate(ROWS)
+    )
+
+
 @pytest.fixture(scope="module")
 def load(tmp_path_factory):
     path = tmp_path_factory.mktemp("tables") / "log.csv"
@@ -87,6 +95,17 @@ FORMS = {
     "month first": dated("%m/%d/%Y %I:%M:%S.%f %p"),
     "named month": dated("%d-%b-%Y %H:%M:%S.%f"),
     "time of day": dated("%H:%M:%S.%f"),
+    "labels": printed("millis:{ms},elevator:{u},pitch_rate:{y}"),
+    "labels and spaces": "ready\nKp = 2\n" + printed("time: {t} elevator: {u} pitch rate: {y}"),
+    "labels and units": printed("t = {ms} ms\televator = {u}V\tpitch_rate = {y} rad/s"),
+    "units and spaces": printed("time: {ms} ms elevator: {u} V pitch_rate: {y} rad/s"),
+    "labels from mid-line": "te:3\n" + printed("millis:{ms} elevator:{u} pitch_rate:{y}"),
+    "JSON lines": printed('{{"time": {t}, "elevator": {u}, "pitch_rate": {y}}}'),
+    "monitor": "09:00:00.000 -> time,elevator,pitch_rate\n" + printed("{late} -> {t},{u},{y}"),
+    "monitor's time": "09:00:00.000 -> elevator pitch_rate\n" + printed("{now} -> {u} {y}"),
+    "monitor and labels": printed("{now} -> elevator:{u},pitch_rate:{y}"),
+    "Rigol": "X,elevator,pitch_rate,Start,Increment,\nSequence,Volt,Volt,-1e-2,2e-3\n"
+    + printed("{k},{u},{y},"),
     "dates among spaces": dated("%Y-%m-%d %H:%M:%S.%f").replace(",", " "),
 }
 
@@ -126,6 +145,21 @@ def test_columns_may_be_numbered_and_time_may_be_absent(load):
     assert_intact(load(table(" ", None), (2,), (3,), time=1))
 
 
+def test_an_oscilloscopes_channels_are_named_and_numbers_stay_columns(load):
+    text = table(names=["x-axis", "1", "2"], rows=[["second", "Volt", "Volt"], *ROWS])
+    assert_intact(load(text, ("2",), ("3",)))
+    assert_intact(dataset := load(text, ("CH1",), ("CH2",)))
+    assert dataset.commands[0].unit == "Volt"
+
+
+def test_too_many_rows_are_refused_before_any_is_parsed(load, monkeypatch):
+    monkeypatch.setattr("pynmr.logs.log.MAX_SAMPLES", 100)
+    monkeypatch.setattr("pynmr.logs.tables.delimited.MAX_SAMPLES", 100)
+    with pytest.raises(InputError, match=r"2,000 rows.*--window"):
+        load("no, table\n" * 2000)
+    assert_intact(load(table() + "\n" * 2000, windows=((0, 1),)))
+
+
 WHOLE = [[str(k), f"{1 + k % 3},{100 + k}", f"{2 + k % 5},500"] for k in range(60)]
 
 
@@ -134,6 +168,7 @@ WHOLE = [[str(k), f"{1 + k % 3},{100 + k}", f"{2 + k % 5},500"] for k in range(6
     [
         (timed("timestamp", lambda k: str(2 * k)), "--time-unit", {"time_unit": "ms"}),
         (timed("timestamp", lambda k: str(2 * k)), "--time-unit", {"dt": 0.002}),
+        (timed("time", lambda k: str(10 * k)), "--time-unit", {"time_unit": "ms"}),
         (timed("time", lambda k: str(2000 * k)), "--time-unit", {"time_unit": "us"}),
         (timed("time", lambda k: f"{45000 + k / 86400:.11f}"), "--time-unit", {"time_unit": "day"}),
         (timed("sample", str), "--dt", {"dt": 0.002}),
@@ -144,13 +179,13 @@ WHOLE = [[str(k), f"{1 + k % 3},{100 + k}", f"{2 + k % 5},500"] for k in range(6
             {"time": "time"},
         ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_doubt_is_an_error_that_names_the_flag_that_settles_it(load, text, flag, settled):
     with pytest.raises(InputError, match=flag):
         load(text)
     dataset = load(text, **settled)
-    assert (dataset.samples, dataset.dt in (0.002, 1)) == (60, True)
+    assert (dataset.samples, dataset.dt in (0.002, 0.01, 1)) == (60, True)
 
 
 def test_whole_seconds_are_taken_as_such_but_not_silently(load):
@@ -170,11 +205,12 @@ def test_whole_seconds_are_taken_as_such_but_not_silently(load):
         (table(), {"windows": ((5, 6),)}, "covers 0.00 to 0.12 s"),
         (table(), {"limits": ((0, 1), (0, 2))}, "--limit"),
         (table(), {"setpoint": (1, 2)}, "one --setpoint for each"),
+        (printed("millis:{ms}\nelevator:{u}\npitch_rate:{y}"), {}, "each sample on one line"),
         (table(), {"flights": (1,)}, "no flights"),
         (table(names=["time", "elevator", "elevator"]), {}, "columns 2, 3"),
         (table(names=["time", "elevator", "Latitude"]), {"measurement": (3,)}, "position"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_wrong_choice_is_explained(load, text, flags, message):
     with pytest.raises(InputError, match=message):

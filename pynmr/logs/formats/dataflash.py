@@ -6,8 +6,8 @@ import contextlib
 import io
 import re
 import struct
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,17 @@ _LONGEST_MESSAGE = 255
 _DESCRIPTIONS = ("FMT", "FMTU", "UNIT", "MULT", "PARM")
 _FIRMWARE = re.compile(r"(Ardu|APM:)\w+ V\d")
 _COORDINATE = "L"  # the format character of latitudes and longitudes
+
+
+@dataclass(frozen=True, eq=False)
+class Message:
+    """Every record of one type."""
+
+    name: str
+    letters: str  # a format character for each field
+    fields: dict[str, NDArray[Any]]
+    instance: str | None  # the field that numbers the sensors of a kind
+    units: Sequence[str] = ()
 
 
 class _SoundFormats(dict[int, Any]):
@@ -79,24 +90,30 @@ def read_dataflash(path: Path, selection: Selection) -> list[Log]:
             continue
         end = max(end, offsets[-1] + layout.len)
         codes = [module.FORMAT_TO_STRUCT[letter][0] for letter in layout.format]
-        messages.append((layout, _unpack(data, offsets, codes, layout.columns)))
+        fields = _unpack(data, offsets, codes, layout.columns)
+        for name, scale in zip(fields, layout.msg_mults, strict=False):
+            fields[name] = fields[name] * scale if scale else fields[name]
+        units = layout.units or ()
+        messages.append(Message(layout.name, layout.format, fields, layout.instance_field, units))
     notes = ["Skipped damaged parts of the file."] if "bad header" in complaints.getvalue() else []
     if "unknown msg type" in complaints.getvalue():
         notes.append(f"The last {1 - end / len(data):.0%} of the file is unreadable after damage.")
-    signals = tuple(
-        signal
-        for layout, fields in messages
-        if layout.name not in _DESCRIPTIONS
-        for signal in _signals(layout, fields)
-    )
+    return [log_of_messages(messages, path.name, "ArduPilot DataFlash", notes)]
+
+
+def log_of_messages(messages: Sequence[Message], name: str, kind: str, notes: Sequence[str]) -> Log:
+    samples = [message for message in messages if message.name not in _DESCRIPTIONS]
+    signals = tuple(signal for message in samples for signal in _signals(message))
+    if samples and not signals:
+        raise InputError(f"{name} is too old to have time stamps. Fly again with newer firmware.")
     if not signals:
-        raise InputError(f"{path.name} ends before its first sample. Download the log again.")
-    by_name = {layout.name: fields for layout, fields in messages}
+        raise InputError(f"{name} ends before its first sample. Download the log again.")
+    by_name = {message.name: message.fields for message in messages}
     parameters, changes = _parameters(by_name.get("PARM", {}))
     lines = [*by_name.get("VER", {}).get("FWS", ()), *by_name.get("MSG", {}).get("Message", ())]
     firmware = next(filter(_FIRMWARE.match, map(_text, lines)), "")
-    log = Log(path.name, "ArduPilot DataFlash", signals, "ardupilot", parameters, tuple(notes))
-    return [replace(log, firmware=firmware, changes=changes)]
+    log = Log(name, kind, signals, "ardupilot", parameters, tuple(notes))
+    return replace(log, firmware=firmware, changes=changes)
 
 
 def _text(field: bytes) -> str:
@@ -128,24 +145,22 @@ def _unpack(
     return {name: records[f"f{index}"] for index, name in enumerate(names[: len(codes)])}
 
 
-def _signals(layout: Any, fields: dict[str, NDArray[Any]]) -> Iterator[Signal]:
+def _signals(message: Message) -> Iterator[Signal]:
+    fields = message.fields
     # In old GPS messages TimeMS is the time of the week, and T, if anything, the log's clock.
     clocks = ("TimeUS", "T" if "Week" in fields else "TimeMS")
     clock = next((name for name in clocks if name in fields), None)
     if clock is None:
         return
     time = fields[clock] / (1e6 if clock == "TimeUS" else 1e3)
-    instances: dict[str, Any] = {layout.name: slice(None)}
-    which = fields.get(layout.instance_field)
-    if which is not None and which.dtype.kind in "iu":
-        instances = {f"{layout.name}[{number}]": which == number for number in np.unique(which)}
-    units = layout.units or []
+    instances: dict[str, Any] = {message.name: slice(None)}
+    which = fields.get(message.instance or "")
+    if which is not None and which.dtype.kind != "S" and np.isin(which, range(256)).all():
+        instances = {f"{message.name}[{k:.0f}]": which == k for k in np.unique(which).tolist()}
     for prefix, rows in instances.items():
         stamps = time[rows]
         for index, (name, values) in enumerate(fields.items()):
-            hidden = name in (clock, layout.instance_field) or layout.format[index] == _COORDINATE
+            hidden = name in (clock, message.instance) or message.letters[index] == _COORDINATE
             if values.dtype.kind != "S" and not hidden:
-                scale = layout.msg_mults[index]
-                scaled = values[rows] * scale if scale else values[rows]
-                unit = printable(units[index]) if index < len(units) else ""
-                yield Signal(printable(f"{prefix}.{name}"), stamps, scaled, unit)
+                unit = printable(message.units[index]) if index < len(message.units) else ""
+                yield Signal(printable(f"{prefix}.{name}"), stamps, values[rows], unit)

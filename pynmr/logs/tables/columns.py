@@ -36,6 +36,8 @@ _WORDS = (
     "time|timestamps?|stamp|datetime|date/time|timeboot|elapsed|elapsedtime|timeelapsed|uptime|"
     "(?:sim|run|log|rel|relative|sample|unix|epoch|utc)time|tout|times|zeit|temps|tiempo|tempo"
 )
+# Past these, in seconds, bare stamps are as likely a fast loop's milliseconds.
+_SLOWEST_STEP, _LONGEST_TEST = 4.5, 7200
 _OWN_TIME = ("t_{}", "time_{}", "{}_t", "{}_time", "{}_timestamp", "timestamp_{}")
 _TIME_NAME = re.compile(
     rf"(?:{_WORDS})(?:in|[/,.:])?({'|'.join(_PER_SECOND)})?|t(ms|us|μs|ns|sec|)|(millis|micros|seconds)"
@@ -48,10 +50,15 @@ class Column:
     values: NDArray[Any]
     unit: str = ""
     dates: bool = False  # read from date stamps, into seconds
+    aliases: tuple[str, ...] = ()
 
 
 def is_time_name(name: str) -> bool:
     return _TIME_NAME.fullmatch(plain(name)) is not None
+
+
+def is_time_unit(unit: str) -> bool:
+    return plain(unit).strip("()[]") in _PER_SECOND
 
 
 def time_column(columns: Sequence[Column], selection: Selection, origin: str) -> Column | None:
@@ -71,9 +78,9 @@ def time_column(columns: Sequence[Column], selection: Selection, origin: str) ->
     ]
     if len(candidates) > 1 or (candidates and plain(candidates[0].name) == "t"):
         candidates = [column for column in candidates if _advances(column)]  # T is a temperature
-    if not candidates:  # such as host_time_ms
-        named = [c for c in columns if "time" in plain(c.name) and c.name not in taken]
-        rising = [column for column in named if _advances(column)]
+    if not candidates:  # such as host_time_ms, or an oscilloscope's x-axis in seconds
+        named = [c for c in columns if "time" in plain(c.name) or is_time_unit(c.unit)]
+        rising = [column for column in named if column.name not in taken and _advances(column)]
         return rising[0] if len(rising) == 1 else None
     if len(candidates) > 1:
         candidates = _without_echoes(candidates)
@@ -115,7 +122,7 @@ def clocked(
         spellings = (form.format(column.name.casefold()) for form in _OWN_TIME)
         own = (named[name] for name in spellings if name in named and not is_time_name(name))
         time, fault = read(next(filter(_advances, own), clock))
-        signals.append(Signal(column.name, time, column.values, column.unit, fault))
+        signals.append(Signal(column.name, time, column.values, column.unit, fault, column.aliases))
     return signals, notes
 
 
@@ -144,7 +151,7 @@ def _without_echoes(candidates: list[Column]) -> list[Column]:
 
 def _stated_unit(clock: Column) -> float | None:
     """Stamps per second, if the column's name or unit gives it."""
-    if clock.dates:
+    if clock.dates or clock.name == "tout":  # Simulink's is in seconds
         return 1.0
     match = _TIME_NAME.fullmatch(plain(clock.name))
     suffix = (match[1] or match[2] or match[3]) if match else re.split(r"[_ ]", clock.name)[-1]
@@ -196,7 +203,8 @@ def _evident_unit(
             if 1e9 < size / per_second < 4e9 and step / per_second <= 60:  # Unix time
                 return per_second
         named_ticks = "stamp" in plain(clock.name) and (whole or step >= 1)
-        too_slow = step >= 1 and step % 60 and (step >= 100 or step * rows > 86400)
+        long = step >= _SLOWEST_STEP or step * rows > _LONGEST_TEST
+        too_slow = step > 0.9 and step % 60 and long
         unlike_loop = step >= 1 and step * (selection.rate or 0) > 100
         serial_date = size > 2e4 and step < 9e-4 and abs(step * 1e6 - round(step * 1e6)) > 1e-3
         if not (named_ticks or too_slow or unlike_loop or serial_date):

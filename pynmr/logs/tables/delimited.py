@@ -7,27 +7,29 @@ import functools
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
+from pynmr.core.dataset import MAX_SAMPLES
 from pynmr.core.errors import InputError
 from pynmr.core.lti import Array
-from pynmr.logs.formats import cells
-from pynmr.logs.formats.columns import Column
-from pynmr.logs.formats.layout import Layout, find_layout, is_blank, split
-from pynmr.logs.formats.table import log_of_table
-from pynmr.logs.log import Log
+from pynmr.logs.log import Log, check_rows
 from pynmr.logs.names import plain
 from pynmr.logs.selection import Selection
+from pynmr.logs.tables import cells, serial
+from pynmr.logs.tables.columns import Column
+from pynmr.logs.tables.layout import Layout, find_layout, is_blank, split
+from pynmr.logs.tables.table import log_of_table
 
 _HEAD_LINES, _HEAD_CHUNKS = 600, 4  # examined for the layout, and for the decimal mark
 _LONGEST_LINE = 1 << 18
 _BROKEN_CELL = re.compile(r'"(?<![^,;\t\n]")[^"\n]*(?:\n[^"\n]*){1,5}"(?![^,;\t\n])')
 _CHUNK_BYTES = 1 << 17
 _FEW_LINES = 100
+_SHORTEST_ROW = 4  # bytes
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -72,25 +74,40 @@ def text_encoding(head: bytes, wanted: Sequence[str] = ()) -> str | None:
 
 
 def read_delimited(path: Path, selection: Selection) -> list[Log]:
-    wanted = [str(name) for name in (*selection.command, *selection.measurement)]
     with path.open("rb") as raw:
-        encoding = text_encoding(raw.read(1 << 16), wanted)
+        encoding = text_encoding(raw.read(1 << 16), _wanted(selection))
+        if path.stat().st_size > _SHORTEST_ROW * MAX_SAMPLES:
+            blocks = iter(functools.partial(raw.read, 1 << 20), b"")
+            raw.seek(0)
+            check_rows(path.name, sum(block.count(b"\n") for block in blocks), selection)
     with path.open(encoding=encoding, errors="replace") as stream:
-        chunks = _chunks(stream)
-        head = list(itertools.chain(*itertools.islice(chunks, _HEAD_CHUNKS)))
-        layout = find_layout(head[:_HEAD_LINES], path.name, wanted)
-        del head[: layout.first_row]
-        mark = _decimal_mark(layout, head, selection, path.name)
-        parsers = _parsers(layout, mark)
-        blocks, misfits = [], 0
-        for chunk in itertools.chain([head], chunks):
-            for block, count in _parse(chunk, layout, mark, parsers):
-                blocks.append(block)
-                misfits += count
+        rest = _chunks(stream)
+        head = next(rest, [])
+        chunks: Iterable[list[str]] = itertools.chain([head], rest)
+        if serial.is_labelled(head):
+            columns = serial.labelled_columns(itertools.chain.from_iterable(chunks), path.name)
+            return [log_of_table(columns, path.name, "serial output", selection)]
+        if serial.is_stamped(head):
+            chunks = serial.without_stamps(head[:_HEAD_LINES], chunks, path.name)
+        return [log_of_lines(iter(chunks), path.name, "table", selection)]
+
+
+def log_of_lines(chunks: Iterator[list[str]], origin: str, kind: str, selection: Selection) -> Log:
+    """The table in these lines, which come many at a time."""
+    head = list(itertools.chain(*itertools.islice(chunks, _HEAD_CHUNKS)))
+    layout = find_layout(head[:_HEAD_LINES], origin, _wanted(selection))
+    del head[: layout.first_row]
+    mark = _decimal_mark(layout, head, selection, origin)
+    parsers = _parsers(layout, mark)
+    blocks, misfits = [], 0
+    for chunk in itertools.chain([head], chunks):
+        for block, count in _parse(chunk, layout, mark, parsers):
+            blocks.append(block)
+            misfits += count
     rows = sum(map(len, blocks))
     if misfits > max(2, 0.2 * rows):
         raise InputError(
-            f"In {path.name}, {misfits:,} of {rows:,} rows do not have the {len(parsers)} cells "
+            f"In {origin}, {misfits:,} of {rows:,} rows do not have the {len(parsers)} cells "
             "of the others. Export it again, with one separator that no cell contains."
         )
     columns: list[Column] = []
@@ -99,8 +116,14 @@ def read_delimited(path: Path, selection: Selection) -> list[Log]:
         dates = isinstance(parsers[index], cells.StampReader)
         if name or not np.isnan(values).all():
             columns.append(Column(name or f"column{len(columns) + 1}", values, unit, dates))
+    if layout.spacing:
+        columns.append(Column("time", layout.spacing[0] + layout.spacing[1] * np.arange(rows), "s"))
     notes = [f"Skipped rows with too few or too many cells: {misfits}."] if misfits else []
-    return [log_of_table(columns, path.name, "table", selection, notes)]
+    return log_of_table(columns, origin, kind, selection, notes)
+
+
+def _wanted(selection: Selection) -> list[str]:
+    return [str(name) for name in (*selection.command, *selection.measurement)]
 
 
 def _decimal_mark(layout: Layout, lines: list[str], selection: Selection, origin: str) -> str:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pynmr.core.errors import InputError
-from pynmr.logs.formats.cells import is_missing, is_number, is_stamp
-from pynmr.logs.formats.columns import is_time_name
 from pynmr.logs.log import MAX_COLUMNS
 from pynmr.logs.names import plain, printable, split_unit
+from pynmr.logs.tables.cells import is_missing, is_number, is_stamp, number
+from pynmr.logs.tables.columns import is_time_name, is_time_unit
 
 COMMENT = ("#", "%", "//")
 
@@ -31,6 +32,7 @@ class Layout:
     names: list[str]  # "" where the table gives none
     units: list[str]
     rows: list[list[str]]  # the cells of the lines that were examined, from `first_row`
+    spacing: tuple[float, float] | None = None  # the first row's time and the step, if stated
 
 
 def split(line: str, separator: str | None) -> list[str]:
@@ -49,14 +51,14 @@ def is_blank(line: str) -> bool:
 
 def find_layout(lines: Sequence[str], origin: str, wanted: Sequence[str]) -> Layout:
     """`wanted` are names that the user expects, which tell the header from a title."""
-    filled = [number for number, line in enumerate(lines) if not is_blank(line)]
-    separator, width, measured = _separator([lines[number] for number in filled], origin)
+    filled = [index for index, line in enumerate(lines) if not is_blank(line)]
+    separator, width, measured = _separator([lines[index] for index in filled], origin)
     if width > MAX_COLUMNS:
         raise InputError(
             f"{origin} has {width:,} columns, and the limit is {MAX_COLUMNS:,}. Each signal "
             "belongs in a column, with a row for each sample."
         )
-    rows = [split(lines[number], separator) for number in filled]
+    rows = [split(lines[index], separator) for index in filled]
 
     def words(row: list[str]) -> int:
         return sum(not (_is_value(row[k]) or is_missing(row[k])) for k in measured if k < len(row))
@@ -70,14 +72,19 @@ def find_layout(lines: Sequence[str], origin: str, wanted: Sequence[str]) -> Lay
         raise _no_table(origin)
     # Damaged rows may lie between the header and the first sound ones.
     while start and sum(map(_is_value, row := rows[start - 1])) > max(1, words(row)):
-        if words(row) and _gives_units(row):
+        if words(row) and (_gives_units(row) or _spacing(rows[start - 2], row)):
             break
         start -= 1
     above = [_heading(line, separator, width) for line in lines[: filled[start]]]
-    names, units = _header([row for row in above if any(row)], measured, wanted)
+    above = [row for row in above if any(row)]
+    if spacing := len(above) > 1 and _spacing(*above[-2:]):
+        above = [row[: above[-2].index("Start")] for row in above[-2:]]
+        names, units = above
+    else:
+        names, units = _header(_with_named_channels(above), measured, wanted)
     width = max(width, len(names))
     names, units = (row + [""] * (width - len(row)) for row in (names, units))
-    return Layout(separator, filled[start], names, units, rows[start:])
+    return Layout(separator, filled[start], names, units, rows[start:], spacing or None)
 
 
 def _no_table(origin: str) -> InputError:
@@ -133,9 +140,28 @@ def _heading(line: str, separator: str | None, width: int) -> list[str]:
     return [printable(cell).strip("\"'").strip() for cell in cells]
 
 
+def is_unit(text: str) -> bool:
+    return _UNIT_CELL.fullmatch(plain(text)) is not None
+
+
 def _gives_units(row: list[str]) -> bool:
-    cells = [plain(cell) for cell in row if cell.strip()]
-    return sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in cells) > len(cells) / 2
+    cells = [cell for cell in row if cell.strip()]
+    return sum(map(is_unit, cells)) > len(cells) / 2
+
+
+def _spacing(names: list[str], below: list[str]) -> tuple[float, float] | None:
+    """Rigol's oscilloscopes put the start and the step beside the channels' units."""
+    stated = dict(zip(names, below, strict=False))
+    start, step = (number(stated.get(name, "")) for name in ("Start", "Increment"))
+    return (start, step) if step > 0 and math.isfinite(start) and _gives_units(below[1:2]) else None
+
+
+def _with_named_channels(rows: list[list[str]]) -> list[list[str]]:
+    """Oscilloscopes number their channels, above a row of units. To -u, a number is a column."""
+    if len(rows) < 2 or not (is_time_unit(rows[-1][0]) and _gives_units(rows[-1])):
+        return rows
+    names = [f"CH{cell}" if cell.isdecimal() else cell for cell in rows[-2]]
+    return [*rows[:-2], names, rows[-1]]
 
 
 def _header(

@@ -1,0 +1,1 @@
+"""Tables of text and frames: their layout, cells and clocks."""
