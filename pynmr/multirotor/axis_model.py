@@ -1,11 +1,12 @@
 """The physical model of one axis of a multirotor, and its fit to the measured response.
 
-    rate / command = k [(1 + a x) + (1 + b x) T_z s] e^(−τs) F(s) / ((s + d + m/s²) (T s + 1))
+    rate / command = k [(1 + a x) + (1 + b x) T_z s] e^(−τs) F(s) / ((s + d + n/s + m/s²) (T s + 1))
 
 x is the throttle less the hover's, T the motors' lag and F the gyro filters that the log states.
-On yaw, a rotor that speeds up turns the frame too, which gives the lead T_z. m/s² is the moment
-from the airspeed that a tilt builds up (Tischler and Remple, "Aircraft and Rotorcraft System
-Identification", 2012). It is fitted so that it biases nothing, and then left to the outer loops.
+On yaw, a rotor that speeds up turns the frame too, which gives the lead T_z. n/s is the moment
+from incidence in fast flight, and m/s² that from the airspeed that a tilt builds up (Tischler and
+Remple, "Aircraft and Rotorcraft System Identification", 2012). Those two are fitted so that they
+bias nothing, and then count as disturbances.
 
 Stick inputs show the plant only to about the crossover. These few parameters carry it beyond,
 where a model of free order could do anything.
@@ -25,11 +26,8 @@ from pynmr.core.sampling import ContinuousPlant, hold_change
 from pynmr.multirotor.flight_response import FlightResponse, filter_response
 from pynmr.stock.filters import Ratio
 
-LOG_GAIN, DAMPING, LOG_LAG, DELAY, LEAD, SPEED_MOMENT, SLOPE, LEAD_SLOPE = range(8)
+LOG_GAIN, DAMPING, LOG_LAG, DELAY, LEAD, INCIDENCE, SPEED_MOMENT, SLOPE, LEAD_SLOPE = range(9)
 
-# Thrust goes with the square of rotor speed, so the gain is at most proportional to throttle,
-# and constant if the firmware linearises thrust. In units of 1 / hover: the mean and deviation.
-LIKELY_SLOPE = (0.5, 0.3)
 _NONLINEARITY = 0.04  # no band is trusted further than this share
 _BATTERY = 0.03  # deviation of the gain from the flight's mean, over a discharge
 _SHARED_NOISE = 1.2  # neighbouring bands are not independent: errors are larger by this factor
@@ -53,7 +51,7 @@ class AxisModel:
     def terms(self, hz: Array, airspeed: bool = False) -> tuple[ComplexArray, ComplexArray]:
         """The response in a hover and its derivative by throttle, each [set, frequency]."""
         p, s = self.parameters.T[..., None], 2j * np.pi * hz
-        body = s + p[DAMPING] + (p[SPEED_MOMENT] / s**2 if airspeed else 0)
+        body = s + p[DAMPING] + (p[INCIDENCE] / s + p[SPEED_MOMENT] / s**2 if airspeed else 0)
         common = np.exp(p[LOG_GAIN] - s * p[DELAY]) / (body * (np.exp(p[LOG_LAG]) * s + 1))
         common *= self.sign * filter_response(self.gyro_filters, hz)
         lead = p[LEAD] * s
@@ -121,7 +119,7 @@ class _Problem:
         filters: Sequence[Ratio],
         yaw: bool,
     ) -> None:
-        bands, hover = flight.bands, flight.hover or 1.0
+        bands, hover = flight.bands, flight.hover
         self.hz, self.filters = bands.hz[used], filters
         self.hold = hold_change(self.hz, 0, hold)
         self.measured = bands.response[used]
@@ -134,7 +132,8 @@ class _Problem:
         )
         self.whiten = np.sqrt(2 * np.maximum(values, 0))[..., None] * vectors.conj().swapaxes(1, 2)
         self.observations = 2 * int(np.sum(values * floor.diagonal(0, 1, 2)[:, ::-1] > 1e-4))
-        slope, spread = np.array(LIKELY_SLOPE) / hover
+        slope, spread = flight.likely_slope
+        steepest = 1.5 / hover
         # For each parameter: the prior's mean and deviation, and the bounds.
         self.mean, self.deviation, self.low, self.high = np.array(
             [
@@ -143,9 +142,10 @@ class _Problem:
                 (np.log(0.025), 1, np.log(0.001), 0),
                 (0.005, 0.015, 0, 0.2),
                 (0.06, 0.1, 0, 2) if yaw else (0, 1e-6, 0, 0),
+                (0, 1e-6, 0, 0) if yaw else (0, 20, -np.inf, np.inf),
                 (0, 1e-6, 0, 0) if yaw else (0, 100, -np.inf, np.inf),
-                (slope, spread, -slope, 3 * slope),
-                (-slope / 2, spread, -2 * slope, 2 * slope),
+                (slope, spread, -steepest / 3, steepest),
+                (slope - 2.5 * spread, spread, -steepest, steepest),
             ]
         ).T
 

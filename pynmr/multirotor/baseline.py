@@ -23,8 +23,8 @@ _YAW_SHARE_OF_ROLL = 0.5
 _NOISE_WITHOUT_BASELINE = 0.07  # of the command's spread in the log
 _BETTER_TRACKING = 0.95
 _MORE_SETPOINT_GAIN = 1.2
+_MOST_OVERSHOOT = 0.3  # of a step. A feed-forward that is made for smooth sticks has more.
 _CLEARLY_BETTER = 0.95  # a smaller change in the cost is within the model's error
-_RINGING = 3.0  # a peak sensitivity at which a loop rings, however small its errors
 
 
 def pid_that_flew(dataset: Dataset) -> StockPid | None:
@@ -41,7 +41,7 @@ def requirements_for(
     Motors that a stated PID would drive are a standard even if another controller flew.
     """
     noises = [
-        share * cascade.motor_noise(candidate_of_pid(pid, cascade).feedback[0])
+        share * cascade.motor_noise(candidate_of_pid(pid, cascade))
         for axis, share in ((dataset.axis, 1), ("roll", _YAW_SHARE_OF_ROLL))
         if (pid := flown_pid(replace(dataset, axis=axis)))
     ]
@@ -53,19 +53,22 @@ def requirements_for(
         return limits
     return replace(
         limits,
-        setpoint_gain=max(budget, _MORE_SETPOINT_GAIN * cascade.noise_gain(flown.setpoint[0])),
+        setpoint_gain=max(budget, _MORE_SETPOINT_GAIN * cascade.setpoint_gain(flown)),
         tracking_error=_BETTER_TRACKING * cascade.tracking_error(flown),
-        overshoot=max(limits.overshoot, cascade.overshoot(cascade.tracking(flown))),
+        overshoot=float(
+            np.clip(cascade.overshoot(cascade.tracking(flown)), limits.overshoot, _MOST_OVERSHOOT)
+        ),
         attitude_overshoot=max(
             limits.attitude_overshoot, cascade.overshoot(cascade.attitude_tracking(flown))
         ),
     )
 
 
-def improves(new: Performance, old: Performance) -> bool:
-    """Whether a pilot should change: to a safe loop that is clearly better, or stops a ringing."""
-    gain = log_cost(new.gust_error, new.tracking_error) - log_cost(
-        old.gust_error, old.tracking_error
-    )
-    rings = old.nominal.peak_sensitivity > max(_RINGING, new.worst.peak_sensitivity)
-    return new.safe and (gain < math.log(_CLEARLY_BETTER) or rings)
+def improves(new: Performance, old: Performance, max_sensitivity: float) -> bool:
+    """Whether a pilot should change. A loop that rings beyond the limit counts as much worse."""
+
+    def cost(each: Performance) -> float:
+        ringing = max(each.nominal.peak_sensitivity / max_sensitivity, 1)
+        return log_cost(ringing * each.gust_error, ringing * each.tracking_error)
+
+    return new.safe and cost(new) < cost(old) + math.log(_CLEARLY_BETTER)

@@ -30,6 +30,7 @@ _GUST_HZ = 1.0  # the corner of the torque that turbulence puts on a frame
 _DRIFT_HZ = 0.15  # below it, airspeed and a shifting trim outweigh the gusts
 _STICK_HZ = (1.0, 8.0)  # the corners of a pilot's rate demands
 _CORNERS = 8  # of the polygon that stands for the uncertainty at one frequency
+ENCLOSED = 0.98
 _STEP_TIMES = 1.5 * np.linspace(0, 1, 120) ** 3  # seconds
 
 
@@ -65,7 +66,7 @@ class Cascade:
         self._gusts = widths * (1 + (_DRIFT_HZ / self.hz) ** 2) / (1 + (self.hz / _GUST_HZ) ** 2)
         sticks = widths / (1 + (self.hz / _STICK_HZ[0]) ** 2) / (1 + (self.hz / _STICK_HZ[1]) ** 4)
         self._sticks = sticks / sticks.sum()
-        self._noise = widths * gyro_noise
+        self.noise = widths * gyro_noise  # the variance at each frequency
         self._to_step = _step_matrix(2 * np.pi * self.hz, _STEP_TIMES)
         self.step_times = _STEP_TIMES
 
@@ -73,9 +74,9 @@ class Cascade:
         """L / G, indexed [mode, throttle, frequency]."""
         return candidate.feedback + candidate.from_attitude * self._attitude[:, None]
 
-    def enclosing(self, deviations: float) -> ComplexArray:
-        """Plants [corner, throttle, frequency] so many standard deviations from the estimate."""
-        return self._nominal * np.exp(deviations * self._spread)
+    def enclosing(self, widening: float) -> ComplexArray:
+        """Plants [corner, throttle, frequency] that enclose the draws, and so many times more."""
+        return self._nominal * np.exp(widening * self._spread)
 
     def stable(self, candidate: Candidate, gains: ComplexArray, sets: np.ndarray) -> np.ndarray:
         """By Nyquist's criterion, for L indexed [set, mode, throttle, frequency] of those sets."""
@@ -99,13 +100,16 @@ class Cascade:
         """The RMS error of the body's rate, as a share of the sticks' demand."""
         return _rms(1 - self.tracking(candidate) / self.plants.gyro_filter, self._sticks)
 
-    def motor_noise(self, feedback: ComplexArray) -> float:
-        """The RMS command from the gyro's noise, under this K_y in a hover."""
-        return _rms(feedback / (1 + feedback * self._nominal[0]), self._noise)
+    def motor_noise(self, candidate: Candidate) -> float:
+        """The RMS command from the gyro's noise, in a hover."""
+        return self._command_from_noise(candidate.feedback[0], candidate)
 
-    def noise_gain(self, path: ComplexArray) -> float:
-        """The same with the loop open."""
-        return _rms(path, self._noise)
+    def setpoint_gain(self, candidate: Candidate) -> float:
+        """The same, if that noise were on the setpoint."""
+        return self._command_from_noise(candidate.setpoint[0], candidate)
+
+    def _command_from_noise(self, path: ComplexArray, candidate: Candidate) -> float:
+        return _rms(path / (1 + candidate.feedback[0] * self._nominal[0]), self.noise)
 
     def load(self, candidate: Candidate) -> ComplexArray:
         """From a load at the mixer to the rate in a hover, with the attitude loop open."""
@@ -129,12 +133,17 @@ def _rms(response: ComplexArray, weights: Array) -> float:
 
 
 def _polygon(samples: ComplexArray) -> ComplexArray:
-    """The centre, then the corners round the ellipse of one standard deviation, along axis 0."""
+    """Along axis 0: the centre, then corners round the ellipse that the samples' spread makes.
+
+    Each corner is as far out as `ENCLOSED` of the samples are, as they may be lopsided.
+    """
     parts = np.stack([samples.real, np.unwrap(samples.imag)], axis=-1)
     values, vectors = np.linalg.eigh(np.einsum("s...i,s...j->...ij", parts, parts) / len(parts))
+    spreads = np.sqrt(np.abs(values) + 1e-18)[..., None, :]
     angles = 2 * np.pi * np.arange(_CORNERS) / _CORNERS
-    circle = np.array([np.cos(angles), np.sin(angles)]) / np.sqrt(np.cos(np.pi / _CORNERS))
-    points = (vectors * np.sqrt(np.abs(values))[..., None, :]) @ circle
+    circle = np.array([np.cos(angles), np.sin(angles)])
+    along = np.moveaxis(parts, 0, -2) @ (vectors / spreads) @ circle
+    points = (vectors * spreads) @ (circle * np.quantile(along, ENCLOSED, axis=-2, keepdims=True))
     corners = np.moveaxis(points[..., 0, :] + 1j * points[..., 1, :], -1, 0)
     return np.concatenate([0 * corners[:1], corners])
 

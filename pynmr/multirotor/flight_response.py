@@ -12,6 +12,8 @@ from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.lti import Array, ComplexArray
 from pynmr.spectral.spectrogram import BandRegression, Spectrogram, band_edges, regress
 from pynmr.stock.filters import Ratio
+from pynmr.stock.flown import hover_throttle
+from pynmr.stock.parameters import Parameters
 
 _WINDOW_S = 2.0  # resolves 1 Hz; below that, airspeed and the pilot's own feedback blur the plant
 _DIFFERENCES = (1, 1, 2, 2, 1, 1, 1)  # one more for the rate, which is the command's integral
@@ -19,6 +21,13 @@ _TOP_HZ = 60.0  # no motor answers faster
 _ALIASED = 0.35  # of the log's rate
 _STRONG = 10.0  # the usual bound on F below which an instrument is weak, and biased
 _INFORMATIVE_ERROR = 0.25  # relative standard error
+_IDLE = 0.05  # throttle
+# Thrust goes with the square of rotor speed, so the gain is at most proportional to throttle. Real
+# flights show about half of that. In units of 1 / hover: the mean and the deviation, first as the
+# motors come and then with thrust linearised.
+_LIKELY_SLOPES = (0.5, 0.3), (0.0, 0.2)
+# Each stack's parameter that linearises thrust, and the value at which it usually does.
+_LINEAR_THRUST = {"MOT_THST_EXPO": 0.65, "THR_MDL_FAC": 0.65, "thrust_linear": 65}
 _LEAST_EXTERNAL = 0.25  # of the attitude feedback's power: less may be what its removal left
 
 
@@ -30,6 +39,7 @@ class FlightResponse:
     unbiased: np.ndarray  # [band]: the instruments are strong
     informative: np.ndarray  # and the response is precise too
     hover: float
+    likely_slope: tuple[float, float]  # of the gain by throttle, before the log: mean, deviation
     polarity: float  # the sign with which the flown command followed its setpoint, or 0
     noise_hz: Array
     gyro_noise: Array  # variance per hertz, in the median window
@@ -65,8 +75,7 @@ def measure_flight(
 
     `attitude_gain` is that of the loop that flew, or 0 if it is not known.
     """
-    throttles = [each.schedule for each in dataset.segments if each.schedule is not None]
-    hover = float(np.median(np.concatenate(throttles))) if throttles else 0.0
+    hover = max(hover_throttle(dataset), _IDLE)
     rows = [_signals(segment, hover) for segment in dataset.segments]
     if not (whole := Spectrogram.of(rows, dataset.dt, _WINDOW_S, _DIFFERENCES)):
         return None
@@ -99,10 +108,18 @@ def measure_flight(
         bands.strength > _STRONG,
         (bands.strength > _STRONG) & (precision > _INFORMATIVE_ERROR**-2),
         hover,
+        _likely_slope(dataset, hover),
         _polarity(setpoints[0] - y, u),
         whole.hz,
         *noise,
     )
+
+
+def _likely_slope(dataset: Dataset, hover: float) -> tuple[float, float]:
+    stated = Parameters(dataset.parameters)
+    linear = max(stated.number(name) / full for name, full in _LINEAR_THRUST.items())
+    mean, deviation = (np.interp(linear, [0, 1], each) for each in np.transpose(_LIKELY_SLOPES))
+    return float(mean / hover), float(deviation / hover)
 
 
 def _signals(segment: Segment, hover: float) -> Array:

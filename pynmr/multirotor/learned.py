@@ -17,11 +17,14 @@ from pynmr.core.value_iteration import Convergence
 from pynmr.design.lqr import LqgSynthesis
 from pynmr.design.observer import DisturbanceModel, noise_observer
 from pynmr.design.targets import Targets
-from pynmr.multirotor.cascade import Candidate, Cascade
+from pynmr.multirotor.cascade import ENCLOSED, Candidate, Cascade
 from pynmr.multirotor.plants import PlantSet
 from pynmr.multirotor.requirements import Requirements, Tuned, tune
 
-_REACH = np.array([1.5, 1.5, 1.5, 1.5, 0.7])  # of each parameter, beyond the starts
+_REACH = np.array([1.5, 2.5, 1.5, 1.5, 0.7, 1.5])  # of each parameter, beyond the starts
+_SPARE_GAIN = 1.15  # about what the allowance on the peak sensitivity away from a hover is worth
+_NEGLIGIBLE = 0.03  # of the throttle's range: an extreme so near the hover shows no curvature
+_MISFIT_AT_GAIN_LIMIT = 0.05  # the setpoint path would miss its model by this to avoid that gain
 _WEIGHT = 2  # its place among the parameters of `_Family`
 _DELAY_STATES = 3  # a sample and a second-order Padé all-pass, which is exact enough to 1 / delay
 
@@ -41,18 +44,24 @@ def usual_gains(plants: PlantSet) -> Array:
 
 
 def throttle_schedule(plants: PlantSet, lag: float) -> Schedule:
-    """The line through the plant's gain at the extremes of throttle."""
+    """The parabola through the plant's gain in a hover and at the extremes of throttle.
+
+    Where a gain is uncertain the schedule expects a high one, since the loop has far more room
+    for too little gain than for too much.
+    """
     hover, low, high = plants.throttles
-    gains = usual_gains(plants)[0]
-    slope = (gains[2] - gains[1]) / (high - low)
-    return Schedule(Channel(THROTTLE), float(hover), float(low), float(high), float(slope), lag=lag)
+    gains = usual_gains(plants)[:, 1:]
+    expected = np.maximum(gains[0], np.quantile(gains, ENCLOSED, axis=0) / _SPARE_GAIN)
+    powers = (plants.throttles[1:, None] - hover) ** [1, 2]
+    slope, curvature = np.linalg.lstsq(powers, expected - 1, rcond=_NEGLIGIBLE)[0].tolist()
+    return Schedule(Channel(THROTTLE), float(hover), float(low), float(high), slope, curvature, lag)
 
 
 def design_rate_law(
     cascade: Cascade, requirements: Requirements, schedule: Schedule | None, weight: float | None
 ) -> Tuned[RateLaw] | None:
     """Search the LQG controller's noise levels, its reference model and any `weight` not given."""
-    family = _Family(cascade, schedule)
+    family = _Family(cascade, schedule, requirements.setpoint_gain)
     starts = family.starts()
     bounds = np.array([starts.min(axis=0) - _REACH, starts.max(axis=0) + _REACH])
     if weight is not None:
@@ -85,13 +94,14 @@ def _natural_hz(plants: PlantSet) -> float:
 
 
 class _Family:
-    """The controllers of five parameters, each about the logarithm of a frequency or its inverse.
+    """The controllers of six parameters, each about the logarithm of a frequency or its inverse.
 
     They are the fourth root of the noise at the plant's input, the load estimate's bandwidth, the
-    fourth root of the weight on the command, and the reference model's frequency and damping.
+    fourth root of the weight on the command, and the reference model's frequency, damping
+    and lead.
     """
 
-    def __init__(self, cascade: Cascade, schedule: Schedule | None) -> None:
+    def __init__(self, cascade: Cascade, schedule: Schedule | None, setpoint_gain: float) -> None:
         self.plants = plants = cascade.plants
         self.gains, self.s = _gains(plants, schedule), 2j * np.pi * plants.hz
         self.natural_hz = _natural_hz(plants)
@@ -107,6 +117,9 @@ class _Family:
         self.pure_lag = np.abs(plants.gyro_filter) * np.exp(
             -self.s * (plants.delay + plants.dt / 2)
         )
+        fitted = np.gradient(plants.hz) / (plants.hz + self.natural_hz / 10)
+        self.fit_weight = np.sqrt(fitted / fitted.sum())
+        self.gain_weight = _MISFIT_AT_GAIN_LIMIT * np.sqrt(cascade.noise) / setpoint_gain
         self.feedback = lru_cache(maxsize=8)(self._feedback)
 
     def starts(self) -> Array:
@@ -115,7 +128,7 @@ class _Family:
         for hz in self.natural_hz * np.array([0.1, 0.25, 0.5, 1]):
             gain = math.log(abs(self.plant.response(np.array([hz])).item())) / 2
             for faster in (0.4, 1.2):
-                points.append([faster - gain, math.log(hz / 12), gain, math.log(1.4 * hz), 0])
+                points.append([faster - gain, math.log(hz / 12), gain, math.log(1.4 * hz), 0, 0])
         return np.array(points)
 
     def build(self, point: Array) -> tuple[RateLaw, Candidate] | None:
@@ -124,7 +137,7 @@ class _Family:
         if not (made := self.feedback(noise, drift, weight)):
             return None
         found, states, denominator, numerator = made
-        gains = self._follow(np.exp(point[3:]), states, denominator, numerator)
+        gains = self._follow(point[3:], states, denominator, numerator)
         law = replace(found.law, setpoint_gain=gains[None, :1], shaping_gain=gains[None, 1:])
         setpoint = gains[0] + gains[1:] @ states[:, 1:]
         return replace(found, law=law), _candidate(
@@ -154,14 +167,16 @@ class _Family:
         That is reference-model feed-forward (Åström and Murray, "Feedback Systems", 2008), fitted
         by least squares on the filter's states. The gain at rest stays exactly 1.
         """
-        hz, damping = model
+        (hz, damping), lead = np.exp(model[:2]), model[2]
         ratio, plant = self.s / (2 * np.pi * hz), self.plants.responses[0, 0]
-        wanted = self.pure_lag / (1 + 2 * damping * ratio + ratio**2)
-        through = plant / (denominator[1:] + numerator[1:] * plant)
+        wanted = self.pure_lag * (1 + lead * ratio) / (1 + 2 * damping * ratio + ratio**2)
+        to_command = 1 / (denominator[1:] + numerator[1:] * plant)
         at_rest, static = states[:, 0].real, numerator[0].real
-        weight = np.sqrt(np.gradient(self.plants.hz) / (self.plants.hz + self.natural_hz / 10))
-        rows = (states[:, 1:] - at_rest[:, None]) * through * weight
+        # Each frequency gives two equations: for the rate, and for a command that stays small.
+        through = np.array([self.fit_weight * plant, self.gain_weight]) * to_command
+        rows = ((states[:, None, 1:] - at_rest[:, None, None]) * through).reshape(len(states), -1)
+        missing = np.outer([1, 0], self.fit_weight * wanted) - static * through
         gram = (rows @ rows.conj().T).real
-        right = (rows.conj() @ ((wanted - static * through) * weight)).real
+        right = (rows.conj() @ missing.ravel()).real
         shaping = np.linalg.solve(gram + 1e-9 * np.diag(gram.diagonal()), right)
         return np.r_[static - shaping @ at_rest, shaping]

@@ -65,7 +65,7 @@ def predict(cascade: Cascade, candidate: Candidate, max_sensitivity: float) -> P
     return Performance(
         gust_error=cascade.gust_error(candidate),
         tracking_error=cascade.tracking_error(candidate),
-        motor_noise=cascade.motor_noise(candidate.feedback[0]),
+        motor_noise=cascade.motor_noise(candidate),
         rise_time=float(np.interp(0.8, risen, times, right=np.inf)),
         overshoot=max(float(step.max()) - 1, 0),
         nominal=nominal,

@@ -9,13 +9,12 @@ import numpy as np
 
 from pynmr.core.lti import Array, ComplexArray, StateSpace
 from pynmr.core.sampling import hold_change
-from pynmr.multirotor.axis_model import DAMPING, LIKELY_SLOPE, AxisModel
-from pynmr.multirotor.flight_response import filter_response
+from pynmr.multirotor.axis_model import DAMPING, AxisModel
+from pynmr.multirotor.flight_response import FlightResponse, filter_response
 
 # A dive and a punch-out. Beyond them the mixer has little torque left to give.
 THROTTLE_RANGE = (0.15, 0.9)
 _LEAST_GAIN = 0.3  # of the hover's: idling rotors still steer
-_USUAL_HOVER = 0.4  # for a log that holds no throttle
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +37,10 @@ class PlantSet:
     delay: float  # of `reduced`, in seconds
 
     @classmethod
-    def of_model(cls, model: AxisModel, hover: float | None, dt: float, shown: int) -> PlantSet:
-        """`shown` draws become state-space models too. `hover` is None if no throttle is logged."""
+    def of_model(cls, model: AxisModel, hover: float, dt: float, shown: int) -> PlantSet:
+        """`shown` draws become state-space models too."""
         hz = _grid(dt)
         in_hover, per_throttle = (each * hold_change(hz, 0, dt) for each in model.terms(hz))
-        if hover is None:
-            hover, per_throttle = (
-                _USUAL_HOVER,
-                in_hover * _likely_slopes(len(in_hover), _USUAL_HOVER),
-            )
         s, reduced = 2j * np.pi * hz.astype(complex), model.reduced()
         return cls(
             hz,
@@ -61,17 +55,20 @@ class PlantSet:
 
     @classmethod
     def of_systems(
-        cls, plants: Sequence[StateSpace], hover: float | None, delay: float
+        cls, plants: Sequence[StateSpace], flight: FlightResponse, delay: float
     ) -> PlantSet:
         """From models of any order, which say nothing of throttle: its likely laws stand in."""
-        dt, hover = plants[0].dt, hover or _USUAL_HOVER
+        dt, (slope, spread) = plants[0].dt, flight.likely_slope
+        slopes = (
+            slope + spread * np.r_[0, np.random.default_rng(0).standard_normal(len(plants) - 1)]
+        )
         hz = _grid(dt, np.linalg.eigvals(plants[0].a))
         in_hover = np.array([plant.response(hz)[:, 0, 0] for plant in plants])
         back = np.exp(-2j * np.pi * dt * hz)[:, None]
         return cls(
             hz,
             dt,
-            *_over_throttle(in_hover, in_hover * _likely_slopes(len(plants), hover), hover),
+            *_over_throttle(in_hover, in_hover * slopes[:, None], flight.hover),
             np.array([np.prod(1 - back * np.linalg.eigvals(plant.a), axis=1) for plant in plants]),
             np.ones(len(hz), complex),
             tuple(plants),
@@ -83,11 +80,6 @@ class PlantSet:
         """Each plant's gain at `hz` over its own in a hover, indexed [set, throttle]."""
         gains = np.abs(self.responses[..., np.searchsorted(self.hz, hz)])
         return gains / gains[:, :1]
-
-
-def _likely_slopes(count: int, hover: float) -> Array:
-    deviations = np.r_[0, np.random.default_rng(0).standard_normal(count - 1)]
-    return np.clip(LIKELY_SLOPE[0] + LIKELY_SLOPE[1] * deviations, 0, 1)[:, None] / hover
 
 
 def _over_throttle(

@@ -23,13 +23,11 @@ from pynmr.multirotor.performance import Performance, predict
 T = TypeVar("T")
 
 _TRACKING_WEIGHT = 0.3  # a per cent of tracking error is worth this many of gust error
-# Likewise for a per cent beyond a limit: on the margins, and on what gives way to them.
-_SAFETY_PRICE, _COMFORT_PRICE = 20.0, 3.0
+# Likewise for a per cent beyond a limit. The margins come first, and the tracking limit last.
+_SAFETY_PRICE, _NOISE_PRICE, _OVERSHOOT_PRICE, _TRACKING_PRICE = 20.0, 3.0, 3.0, 1.0
 _INSIDE = 0.01  # the search aims this far inside the margins, as it approaches them from outside
 _RATE_OVERSHOOT, _ATTITUDE_OVERSHOOT = 0.12, 0.03
-# Standard deviations of the plant that a design allows for. The first holds 98% of the draws at
-# any one frequency. The later ones are for a design that the unseen draws then fail.
-_DEVIATIONS = (2.1, 2.5, 3.0)
+_WIDENINGS = (1.05, 1.3, 1.6)  # of the uncertainty: more, if the unseen draws fail a design
 _CROSSOVER_TOLERANCE = 0.03  # of the loop's gain, where it is asked to cross 1
 
 
@@ -66,8 +64,8 @@ def tune(
 ) -> Tuned[T] | None:
     """The best controller that `build` can make, or else the one nearest to being safe."""
     tuned = None
-    for deviations in _DEVIATIONS:
-        score = _Score(build, cascade, requirements, deviations)
+    for widening in _WIDENINGS:
+        score = _Score(build, cascade, requirements, widening)
         if not (best := descend(score, starts, bounds)):
             break
         tuned = Tuned(*best.result, predict(cascade, best.result[1], requirements.max_sensitivity))
@@ -85,10 +83,10 @@ class _Score(Generic[T]):
         build: Callable[[Array], tuple[T, Candidate] | None],
         cascade: Cascade,
         requirements: Requirements,
-        deviations: float,
+        widening: float,
     ) -> None:
         self.build, self.cascade, self.limits = build, cascade, requirements
-        self.plants = cascade.enclosing(deviations)
+        self.plants = cascade.enclosing(widening)
         allowance = np.array([1, OFF_HOVER_ALLOWANCE, OFF_HOVER_ALLOWANCE])
         self.peaks = requirements.max_sensitivity * allowance[:, None]
 
@@ -98,8 +96,8 @@ class _Score(Generic[T]):
         cascade, limits, candidate = self.cascade, self.limits, built[1]
         tracking = cascade.tracking_error(candidate)
         sizes = (
-            cascade.motor_noise(candidate.feedback[0]),
-            cascade.noise_gain(candidate.setpoint[0]),
+            cascade.motor_noise(candidate),
+            cascade.setpoint_gain(candidate),
             tracking,
         )
         allowed = limits.motor_noise, limits.setpoint_gain, limits.tracking_error
@@ -113,7 +111,14 @@ class _Score(Generic[T]):
             built,
             log_cost(cascade.gust_error(candidate), tracking),
             (self._margins(candidate) + _INSIDE, *comfort),
-            (_SAFETY_PRICE, *[_COMFORT_PRICE] * len(comfort)),
+            (
+                _SAFETY_PRICE,
+                _NOISE_PRICE,
+                _NOISE_PRICE,
+                _TRACKING_PRICE,
+                _OVERSHOOT_PRICE,
+                _OVERSHOOT_PRICE,
+            ),
         )
         return scored if np.isfinite(scored.values).all() else None
 

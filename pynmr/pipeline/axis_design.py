@@ -76,7 +76,11 @@ def design_axis(
         rate_loop.attitude(cascade.attitude_gain, stated, learned, settings),
         rate_loop.lost_authority(learned, required, settings),
         rate_loop.throttle(plant.plants, plant.schedule, learned, required, settings),
+    )
+    ledger.check(
         rate_loop.noise(learned, flown, requirements),
-        rate_loop.comparison(learned, flown, bool(flown and improves(learned, flown))),
+        rate_loop.comparison(
+            learned, flown, bool(flown and improves(learned, flown, requirements.max_sensitivity))
+        ),
     )
     return AxisDesign(law, cascade, requirements, learned, flown)

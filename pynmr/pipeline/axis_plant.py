@@ -9,7 +9,7 @@ import numpy as np
 from pynmr.analysis.baseline_setpoint import baseline_step_response
 from pynmr.assessment import findings, rate_loop
 from pynmr.assessment.check import Ledger
-from pynmr.core.dataset import THROTTLE, Dataset
+from pynmr.core.dataset import Dataset
 from pynmr.core.errors import InadequateData
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.schedule import Schedule
@@ -71,7 +71,7 @@ def identify_axis(
             return plant
     identified = identify(measure(dataset, ledger), settings, ledger, progress)
     learned, seen = LearnedPlant.of(identified), identified.measured
-    plants = PlantSet.of_systems(learned.plants, flight.hover, identified.models.delay)
+    plants = PlantSet.of_systems(learned.plants, flight, identified.models.delay)
     measured = seen.response.rescaled(seen.scaling.plant)
     return AxisPlant(learned, plants, flight, measured, flown, identified=identified)
 
@@ -86,7 +86,7 @@ def _physical(
     fit = fit_axis(flight, dataset.hold, gyro_filters(dataset), dataset.axis == "yaw", _DRAWS)
     if not rate_loop.explains(fit, flight):
         return None
-    hover = flight.hover if dataset.schedule and dataset.schedule.name == THROTTLE else None
+    hover = flight.hover
     model = _held_by(flown, fit.model, hover, dataset.loop_dt) if flown else fit.model
     if model is None:
         return None
@@ -101,11 +101,11 @@ def _physical(
     ledger.check(rate_loop.fit(fit))
     trim = np.median(np.concatenate([each.u for each in dataset.segments]), axis=0)
     learned = LearnedPlant(dataset, Scaling.of(dataset), plants.models, trim, np.zeros(1))
-    schedule = None if hover is None else throttle_schedule(plants, model.motor_lag)
+    schedule = throttle_schedule(plants, model.motor_lag) if dataset.schedule else None
     return AxisPlant(learned, plants, flight, measured, flown, schedule, str(model))
 
 
-def _held_by(flown: StockPid, model: AxisModel, hover: float | None, dt: float) -> AxisModel | None:
+def _held_by(flown: StockPid, model: AxisModel, hover: float, dt: float) -> AxisModel | None:
     """Without the draws on which the PID could not have flown, or None if that is most."""
     plants = PlantSet.of_model(model, hover, dt, 0)
     cascade = Cascade(plants, 0, np.zeros(len(plants.hz)))

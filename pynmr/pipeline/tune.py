@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -55,12 +56,13 @@ def tune_axis(
     on_axis("Tuning the stock PID")
     with single_threaded(), np.errstate(all="ignore"):
         tuned = tune_stock_pid(plant.flown, design.cascade, design.requirements)
-    if not (tuned and improves(tuned.performance, design.flown)):
-        better = improves(design.learned, design.flown)
+    beats = partial(improves, max_sensitivity=design.requirements.max_sensitivity)
+    if not (tuned and beats(tuned.performance, design.flown)):
+        better = beats(design.learned, design.flown)
         return result if better else replace(result, recommendation="keep")
     return replace(
         result,
         stock=tuned.performance,
         stock_gains=tuned.controller.gains,
-        recommendation="learned" if improves(design.learned, tuned.performance) else "stock",
+        recommendation="learned" if beats(design.learned, tuned.performance) else "stock",
     )

@@ -106,6 +106,7 @@ def regress(
         used, weights = weights, 1 / _local_level(np.abs(left) / widths)
 
     cells = len(y) * widths
+    active = np.count_nonzero(np.einsum("bii->bi", gram[:, tools, tools]), axis=1)
     explained, total = (np.abs(np.einsum("bii->bi", x)) for x in (projected, gram[:, data, data]))
     by_model = _CELLS_PER_SAMPLE * np.sum(used * np.abs(left), axis=0) / cells
     # The scatter between windows also shows a plant that changes (the sandwich estimate).
@@ -122,7 +123,7 @@ def regress(
         np.exp(np.add.reduceat(drive * np.log(hz), edges) / np.add.reduceat(drive, edges)),
         response,
         information / noise[:, None, None],
-        explained[:, 0] / unexplained * cells / _CELLS_PER_SAMPLE / len(instruments),
+        explained[:, 0] / unexplained * cells / _CELLS_PER_SAMPLE / np.maximum(active, 1),
         explained[:, count] / (total[:, count] + 1e-300),
     )
 
