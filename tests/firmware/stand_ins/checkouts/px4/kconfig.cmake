@@ -4,7 +4,14 @@ function(px4_add_module)
 	foreach(name ${IT_SRCS} ${IT_MODULE_CONFIG})
 		file(READ ${name} unused)
 	endforeach()
+	# As in PX4, where none of its libraries exists yet when an external module is added.
+	foreach(name ${IT_DEPENDS})
+		get_target_property(unused ${name} TYPE)
+	endforeach()
 	message(STATUS "module ${IT_MAIN}: ${IT_SRCS}")
+endfunction()
+
+function(target_link_libraries)
 endfunction()
 
 if(CONFIG_MODULES_MC_RATE_CONTROL)
