@@ -2,9 +2,10 @@
 
 import os
 import secrets
+import stat
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,8 +67,10 @@ def write_atomically(contents: Mapping[Path, str]) -> None:
 @contextmanager
 def _writing(path: Path) -> Iterator[None]:
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"Cannot write {path}: it is not a file. Choose another name.")
+        # Not `exists`, which from Python 3.14 on hides such faults as a name that is too long.
+        with suppress(FileNotFoundError):
+            if not stat.S_ISREG(path.stat().st_mode):
+                raise InputError(f"Cannot write {path}: it is not a file. Choose another name.")
         yield
     except OSError as error:
         raise InputError(
