@@ -3,12 +3,14 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from pynmr import generate
 from tests.controller import designs
+from tests.verification.rig import THROTTLE
 
 WARNINGS = (
     "-Wall -Wextra -Werror -pedantic -Wconversion -Wdouble-promotion -Wfloat-equal -Wshadow -Wundef"
@@ -55,9 +57,10 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("generated code")
     large = designs.random_controller(0, 8, 7, np.linspace(0, 0.9, 5), limits=None)
     generate(designs.f16(8000), folder, name="chain")
-    generate(designs.rate_loop(500, 2), folder, name="delay")
+    generate(replace(designs.rate_loop(500, 2), schedule=THROTTLE), folder, name="delay")
     generate(large, folder, name="large")
-    generate(designs.rate_loop(), folder, name="precise", precision="float64")
+    precise = replace(designs.rate_loop(), schedule=THROTTLE)
+    generate(precise, folder, name="precise", precision="float64")
     (folder / "main.c").write_text("".join(f'#include "{name}.h"\n' for name in NAMES) + MAIN)
     return folder
 
