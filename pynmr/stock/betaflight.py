@@ -58,8 +58,7 @@ def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
         Term("I", f"i_{axis}", i, gain_range, i_scale, (Integral(),), intermittent=relaxed),
     ]
     if not yaw or release >= (3, 5):
-        weight = parameters.number("dtermSetpointWeight", "dterm_setpoint_weight")
-        weight /= 127 if (3, 1, 6) <= release < (3, 4) else 100
+        weight = _d_setpoint_weight(parameters, release)
         filters = (*_d_filters(parameters), Derivative())
         terms.append(
             Term("D", f"d_{axis}", resting, gain_range, _D_SCALE, filters, weight, attenuation=tpa)
@@ -81,6 +80,16 @@ def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
         overrides=overrides,
         overridden=overridden,
     )
+
+
+def _d_setpoint_weight(parameters: Parameters, release: tuple[int, ...]) -> float:
+    """Near the sticks' centre, where a transition scales it by their deflection."""
+    weight = parameters.number("dtermSetpointWeight", "dterm_setpoint_weight")
+    weight /= 127 if (3, 1, 6) <= release < (3, 4) else 100
+    transition = parameters.get("setpointRelaxRatio", "setpoint_relaxation_ratio")
+    if release < (3, 1):
+        return weight * (1 if transition is None else transition / 100)
+    return weight if transition in (None, 100 if release < (3, 2) else 0) else 0.0
 
 
 def _constant_d(parameters: Parameters, axis: str, d: float) -> tuple[float, Settings, Settings]:

@@ -19,8 +19,8 @@ _HIGHEST_SHARE = 0.25  # of the log's rate: a slow log's aliases and jitter lie 
 _EDGE_S = 0.3  # left out at each end of a segment, where the filters' past is unknown
 _FRAME_S = 0.5
 _THROTTLES = np.linspace(0, 1, 4)
-# Real logs of the stated PID reach 0.7 to 0.9, as they are rounded and the law has no boosts.
-_LEAST_SHARE = 0.5
+# Real logs of the stated PID reach 0.77 to 0.96: they are rounded, and the law has no boosts.
+_LEAST_SHARE = 0.6
 _LARGEST_GAIN_ERROR = 1.3  # as a factor; Betaflight's D alone rises by as much with motion
 
 
@@ -28,7 +28,7 @@ _LARGEST_GAIN_ERROR = 1.3  # as a factor; Betaflight's D alone rises by as much 
 class Replay:
     """The logged command u against û = K_r r − K_y y. Both figures are 1 for a perfect match.
 
-    Each is the median over the livelier half of the log's frames.
+    Each is a median over frames: of the livelier half of the log's, the half that fit better.
     """
 
     share: float  # 1 − rms(u − û) / rms(u)
@@ -61,7 +61,7 @@ def replay(pid: StockPid, dataset: Dataset) -> Replay:
     candidates = np.tensordot(list(shares), terms, axes=1)
     best = ((u - sweep - candidates) ** 2).sum(axis=2).argmin(axis=0)
     replayed = candidates[best, np.arange(count)]
-    # Quiet frames are mostly rounding. The median passes over flips, which the law is not for.
+    # Quiet frames are mostly rounding, and the law is not for flips or a saturated mixer.
     power, law_power = (u**2).sum(axis=1), (replayed**2).sum(axis=1)
     lively = np.flatnonzero(power * law_power)
     lively = lively[np.argsort(power[lively])[len(lively) // 2 :]]
@@ -69,7 +69,8 @@ def replay(pid: StockPid, dataset: Dataset) -> Replay:
         return Replay(0.0, 0.0)
     missed = np.sqrt(((u - sweep - replayed) ** 2).sum(axis=1)[lively] / power[lively])
     gains = ((u - sweep) * replayed).sum(axis=1)[lively] / law_power[lively]
-    return Replay(max(0.0, float(1 - np.median(missed))), float(np.median(gains)))
+    better = missed <= np.median(missed)
+    return Replay(max(0.0, float(1 - np.median(missed[better]))), float(np.median(gains[better])))
 
 
 def _commands(pid: StockPid, segment: Segment, setpoint: Array, dt: float, hover: float) -> Array:

@@ -180,6 +180,21 @@ def test_old_logs_take_the_stick_as_the_setpoint(tmp_path):
     assert 0.6 < segment.setpoint.std() / segment.y.std() < 1.1
 
 
+@pytest.mark.parametrize(("rc_rate", "computed"), [(150, True), (20, False)])
+def test_an_old_logs_setpoint_follows_its_rates_if_they_explain_the_gyro(write, rc_rate, computed):
+    names, table = list(BLACKBOX_FIELDS), blackbox_table(FLIGHT)
+    # Without expo, Betaflight's rate is 200 × 1.5 x / (1 − 0.7 |x|) at a stick travel of x.
+    rate = table[:, names.index("setpoint[0]")]
+    table[:, names.index("rcCommand[0]")] = np.round(500 * rate / (300 + 0.7 * np.abs(rate)))
+    data = blackbox_recording(FLIGHT.time, table, rc_rates=f"{rc_rate},100,100", rates="70,70,70")
+    old, new = (
+        load_dataset([write(each)], ROLL) for each in (data.replace(b"setpoint[", b"other["), data)
+    )
+    assert any("and the rates" in note for note in old.notes) == computed
+    if computed:
+        assert old.segments[0].setpoint == pytest.approx(new.segments[0].setpoint, abs=0.5)
+
+
 def test_disabled_pid_fields_are_refused_with_the_setting(tmp_path):
     with pytest.raises(InadequateData, match="blackbox_disable_pids"):
         load_dataset([export(tmp_path / "bare.csv", ("axis",))], ROLL)

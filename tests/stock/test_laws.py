@@ -65,6 +65,8 @@ def test_betaflights_versions_differ_in_d_and_in_yaws_integrator():
     versions = "3.1.5", "3.1.6", "3.3.3", "3.4.0"
     weights = [law(each, dtermSetpointWeight=127).terms[2].setpoint_weight for each in versions]
     assert weights == [1.27, 1, 1, 1.27]
+    faded = [law(each, dtermSetpointWeight=127, setpointRelaxRatio=100) for each in versions]
+    assert [each.terms[2].setpoint_weight for each in faded] == [1.27, 1, 0, 0]
     assert [law(each).bounds["f_roll"][1] for each in ("4.2.11", "4.3.0")] == [2000, 1000]
 
 
@@ -115,6 +117,14 @@ def test_a_log_is_reproduced_by_its_own_gains_alone(stack, axis, every):
         assert not replay(other, dataset).reproduced
 
 
+def test_a_mixer_that_often_saturates_does_not_hide_the_law():
+    dataset = flight("px4", samples=12000)
+    (log,) = dataset.segments
+    early = DT * np.arange(len(log.u))[:, None] < 7.5
+    applied = replace(log, u=np.where(early & (log.u > np.median(log.u)), -log.u, log.u))
+    assert replay(flown_pid(dataset), replace(dataset, segments=(applied,))).reproduced
+
+
 @pytest.mark.filterwarnings("error")
 def test_nothing_is_reproduced_without_a_setpoint_or_enough_samples():
     dataset = flight("px4")
@@ -125,7 +135,12 @@ def test_nothing_is_reproduced_without_a_setpoint_or_enough_samples():
 
 @pytest.mark.parametrize(
     ("name", "share"),
-    [("px4_quad.ulg", 0.65), ("sitl_stick.bin", 0.99), ("betaflight_4_2.bbl", 0.65)],
+    [
+        ("px4_quad.ulg", 0.72),
+        ("sitl_stick.bin", 0.99),
+        ("betaflight_4_2.bbl", 0.75),
+        ("betaflight_3_1.bbl", 0.8),
+    ],
 )
 def test_each_law_reproduces_a_log_of_its_firmware(real_logs, name, share):
     for dataset in load_axes([real_logs / name], Selection()).values():

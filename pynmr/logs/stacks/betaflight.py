@@ -21,6 +21,7 @@ from pynmr.logs.stacks.states import around, vector
 _YAW_LIMIT = 400.0
 _AIRMODE = 1 << 22  # of the features
 _FULL_SAG = 1 / 6  # of the motors' range, which vbat_sag_compensation holds back at 100%
+_RATES_ALLOWANCE = 1.5  # between the brisk moves of a setpoint and of a gyro that follows it
 _GYRO = ("gyroADC", "gyroData")  # the second in early Cleanflight
 _INTEGRATED_YAW = (
     "With use_integrated_yaw, the mixer gets the integral of the logged yaw terms.",
@@ -86,8 +87,28 @@ def _setpoint(log: Log, axis: int) -> tuple[Signal | None, list[str]]:
         return in_unit(logged, BETAFLIGHT.rate_unit, 1 / _resolution(log)), []
     gain = np.sqrt(np.nansum(gyro.values**2) / power)
     gain = np.copysign(gain, np.nansum(stick.floats() * gyro.values))
+    # The log does not say whether its rates were in force, so they must give the gyro's size.
+    rates = _by_rates(log, axis, stick.floats())
+    asked, flown = (np.nanquantile(np.abs(each), 0.9) for each in (rates, gyro.values))
+    if gain > 0 and asked / _RATES_ALLOWANCE < flown < asked * _RATES_ALLOWANCE:
+        note = f"The log has no setpoint, so it is computed from {stick.name} and the rates."
+        return replace(stick, values=rates, unit=BETAFLIGHT.rate_unit), [note]
     note = f"The log has no setpoint, so the stick stands in: {gain:.3g} × {stick.name}."
     return in_unit(stick, BETAFLIGHT.rate_unit, gain), [note]
+
+
+def _by_rates(log: Log, axis: int, stick: Array) -> Array:
+    """The setpoint in acro by Betaflight 3's rates, in deg/s; zero if they are not stated."""
+
+    def share(listed: str, tilt: str, yaw: str) -> float:
+        single = _setting(log, yaw if axis == 2 else tilt, default=0)
+        return _setting(log, listed, default=single, item=axis) / 100
+
+    rate, expo = share("rc_rates", "rcRate", "rcYawRate"), share("rc_expo", "rcExpo", "rcYawExpo")
+    travel, super_rate = np.abs(stick) / 500, _setting(log, "rates", default=0, item=axis) / 100
+    centre = 200 * (rate + 14.54 * max(rate - 2, 0))  # deg/s at full stick, but for the curves
+    curve = (1 - expo + expo * travel**3) / np.clip(1 - super_rate * travel, 0.01, 1)
+    return centre * curve * stick / 500
 
 
 def _rate_loop(log: Log, axis: int) -> RateLoop:
