@@ -79,6 +79,7 @@ def print_tuning_json(tuning: Tuning) -> None:
         {
             **_recommendation(of_tuning(tuning)),
             "accepted": bool(tuning.controllers),
+            "verified": all(tuning.verifications) if tuning.verifications else None,
             "stack": tuning.stack,
             "firmware": tuning.firmware,
             **{name: _path(getattr(tuning, name)) for name in names},

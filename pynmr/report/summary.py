@@ -13,6 +13,7 @@ from pynmr.firmware.known import FIRMWARES
 from pynmr.report.comparison import flown_noise
 from pynmr.report.wording import command_line, listed
 from pynmr.stock.files import FORMATS
+from pynmr.stock.flown import flown_pid
 from pynmr.stock.next_flight import advice
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 Tone = Literal["ok", "warning", "failed"]
 _KEEP = "Keep the flown tune"
+_TUNE = "pynmr tune LOG -o DIR"
 _NOTICEABLE = 1.1  # as a factor; a smaller change is not worth a pilot's attention
 
 
@@ -46,12 +48,16 @@ def of_learning(assessment: Assessment, saved: Path | None = None) -> Summary:
         return Summary("fly again", "failed", headline, _failures(assessment), steps)
     warnings = [each for each in assessment.findings if each.status == "warning"]
     flight = advice(assessment)
-    more = (Step(f"For a better result: {flight}"),) if flight else ()
+    more = [Step(f"For a better result: {flight}")] if flight else []
+    dataset = assessment.evidence and assessment.evidence.dataset
+    if dataset and flown_pid(dataset):
+        more.append(Step("For all three axes, and the stock PID's best gains:", _TUNE))
     for finding in warnings:
         if finding.topic == "comparison":
-            nothing = Step("Change nothing. The learned controller is safe, but no improvement.")
+            nothing = Step(
+                "Change nothing. The learned controller is safe, but not clearly better."
+            )
             return Summary("keep", "warning", _KEEP, finding.text, (nothing, *more))
-    dataset = assessment.evidence and assessment.evidence.dataset
     words = ["pynmr", "generate", saved or "CONTROLLER.json", "-o", "out"]
     if dataset and dataset.multirotor and dataset.stack in FIRMWARES:
         words += ["--firmware", dataset.stack]
@@ -60,7 +66,9 @@ def of_learning(assessment: Assessment, saved: Path | None = None) -> Summary:
         stable = "On the plant that this log shows, it is stable with the margin asked for."
         responses = (each.text for each in assessment.findings if each.topic == "response")
         reason = " ".join((stable, *responses))
-        return Summary("learned", "ok", "Accepted: the controller is ready to try", reason, (step,))
+        return Summary(
+            "learned", "ok", "Accepted: the controller is ready to try", reason, (step, *more)
+        )
     headline = f"Accepted, with {'warnings' if warnings[1:] else 'a warning'} to read first"
     reason = " ".join(each.text for each in warnings)
     return Summary("learned", "warning", headline, reason, (step, *more))
@@ -81,7 +89,9 @@ def of_tuning(tuning: Tuning) -> Summary:
         headline += ", then try the learned controller" * bool(learned)
     elif learned:
         headline = f"Try the learned controller on {_names(learned)}"
-    if kept and headline != _KEEP:
+    if learned and not all(tuning.verifications):
+        headline = "The C failed verification: do not fly the learned controller"
+    elif kept and headline != _KEEP:
         headline += f"; keep the flown tune on {_names(kept)}"
     steps = (
         *_loading(tuning, retuned),
@@ -91,6 +101,8 @@ def of_tuning(tuning: Tuning) -> Summary:
     doubts = list(_doubts(learned, kept, refused))
     reason = " ".join((*_gains(learned, retuned, kept, flown_noise(tuning.axes)), *doubts))
     tone: Tone = "warning" if doubts or headline == _KEEP else "ok"
+    if not all(tuning.verifications):
+        tone = "failed"
     return Summary(tuning.recommendation, tone, headline, reason, steps)
 
 
@@ -169,15 +181,18 @@ def _loading(tuning: Tuning, retuned: list[AxisTuning]) -> Iterator[Step]:
         back = tuning.restore_file.name if tuning.restore_file else ""
         yield Step(f"{how} Hover gently first, and feel the motors for heat. {back} undoes it.")
     elif retuned:
-        yield Step("Write the parameter file.", "pynmr tune LOG -o DIR")
+        yield Step("Write the parameter file.", _TUNE)
 
 
 def _building(tuning: Tuning, learned: list[AxisTuning]) -> Iterator[Step]:
     if not learned:
         return
+    if not all(tuning.verifications):
+        yield Step("Do not fly the learned controller: its C failed verification.")
+        return
     name = tuning.firmware or tuning.stack
     if tuning.folder is None:
-        yield Step("Write the controllers and their C.", "pynmr tune LOG -o DIR")
+        yield Step("Write the controllers and their C.", _TUNE)
     elif name not in FIRMWARES:
         yield Step(f"Call the C in {tuning.folder} from your firmware's rate loop.")
     else:

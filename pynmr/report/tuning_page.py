@@ -55,6 +55,8 @@ def write_tuning_report(
         legend=comparison.LEGEND if any(each.brief.rows for each in sections) else "",
         firmware=dataset.firmware if dataset else "",
         sources=dataset.sources if dataset else (),
+        verifications=tuning.verifications,
+        unverified=tuning.unverified,
         width=WIDTH,
         height=HEIGHT,
     )

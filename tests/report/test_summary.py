@@ -92,3 +92,14 @@ def test_the_reason_gives_the_gain_the_price_and_a_thin_margin_that_stays():
         "margin, at up to 1.2 times the motor noise. The flown margin on yaw is thin: watch for "
         "oscillation. This log cannot support a tune of pitch."
     )
+
+
+def test_c_that_failed_verification_is_not_recommended(capsys, tmp_path):
+    result = of("learned", "keep", "keep", verifications=(True, False))
+    summary = of_tuning(result)
+    assert summary.tone == "failed" and summary.headline.startswith("The C failed")
+    assert not any(step.command for step in summary.steps)
+    terminal.print_tuning_json(result)
+    assert json.loads(capsys.readouterr().out)["verified"] is False
+    write_tuning_report(of("learned", "keep", "keep", unverified="No cc."), tmp_path / "r.html")
+    assert "It is not verified. No cc." in (tmp_path / "r.html").read_text(encoding="utf-8")
