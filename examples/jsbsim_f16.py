@@ -127,7 +127,7 @@ def compile_rate_loop(folder: Path) -> ctypes.CDLL:
     subprocess.run([*compiler, *flags, *sources], check=True)
     loop = ctypes.CDLL(str(library))
     loop.rate_loop_init.argtypes, loop.rate_loop_init.restype = [ctypes.c_float], ctypes.c_bool
-    loop.rate_loop_fly.argtypes = [*[ctypes.c_float] * 3, ctypes.c_bool]
+    loop.rate_loop_fly.argtypes = [*[ctypes.c_float] * 4, ctypes.c_bool]
     loop.rate_loop_fly.restype = ctypes.c_float
     return loop
 
@@ -135,7 +135,8 @@ def compile_rate_loop(folder: Path) -> ctypes.CDLL:
 def generated_c(loop: ctypes.CDLL) -> Pilot:
     if not loop.rate_loop_init(DT):
         sys.exit("The generated C failed its checks at boot.")
-    return lambda setpoint, rate, elevator: loop.rate_loop_fly(setpoint, rate, elevator, False)
+    # This controller has no schedule, so the throttle is left at 0.
+    return lambda setpoint, rate, elevator: loop.rate_loop_fly(setpoint, rate, 0, elevator, False)
 
 
 def score(flight: Flight) -> tuple[float, float]:
