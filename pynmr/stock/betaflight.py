@@ -64,7 +64,8 @@ def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
             Term("D", f"d_{axis}", resting, gain_range, _D_SCALE, filters, weight, attenuation=tpa)
         )
     if (f := parameters.get("ff_weight", "feedforward_weight", item=index)) is not None:
-        term = Term("DFF", f"f_{axis}", f, (0.0, most_f), _F_SCALE, (Derivative(),), feedback=False)
+        filters = (*_frame_averaging(parameters), Derivative())
+        term = Term("DFF", f"f_{axis}", f, (0.0, most_f), _F_SCALE, filters, feedback=False)
         terms.append(replace(term, intermittent=True))  # angle mode leaves it out
     if (sliders := parameters.get("simplified_pids_mode")) in _SLIDER_MODES:
         # The configurator's sliders would compute the gains afresh.
@@ -80,6 +81,19 @@ def rate_pid(parameters: Parameters, axis: str, dt: float) -> StockPid | None:
         overrides=overrides,
         overridden=overridden,
     )
+
+
+def _frame_averaging(parameters: Parameters) -> Smoothing:
+    """A lag of the same delay as feed-forward's mean over the radio's last frames.
+
+    The sticks' other smoothing is in the logged setpoint too, so it is not part of the law.
+    """
+    frames = parameters.number("ff_interpolate_sp")  # 4.1 and 4.2
+    if (further := parameters.get("feedforward_averaging")) is not None:
+        frames = further + 1
+    period_us = parameters.number("rc_smoothing_rx_average")
+    radio_hz = 1e6 / period_us if period_us > 0 else parameters.number("rc_smoothing_rx_smoothed")
+    return low_pass(radio_hz / (np.pi * frames)) if frames > 0 else ()
 
 
 def _d_setpoint_weight(parameters: Parameters, release: tuple[int, ...]) -> float:

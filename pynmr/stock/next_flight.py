@@ -29,7 +29,9 @@ _CYCLES, _SECONDS = 20, (20, 60)  # of the lowest frequency, and the limits on t
 _STICK_WAYS = {"roll": "left and right", "pitch": "forward and back", "yaw": "left and right"}
 _THIN_TOPICS = ("excitation", "coverage", "fit", "uncertainty")
 # A remedy's general advice on excitation, written for a test bench.
-_GENERAL_ADVICE = re.compile(r"(?:Or: )?(?:Record|A step test) .*?\.(?: |$)")
+_GENERAL_ADVICE = re.compile(
+    r"(?:Or: )?(?:Record (?:a (?:longer )?log|for longer)|A step test)\b.*?\.(?: |$)"
+)
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,19 @@ def test_betaflights_versions_differ_in_d_and_in_yaws_integrator():
     assert [law(each).bounds["f_roll"][1] for each in ("4.2.11", "4.3.0")] == [2000, 1000]
 
 
+@pytest.mark.parametrize(
+    "radio",
+    [
+        {"ff_interpolate_sp": 2, "rc_smoothing_rx_average": 4000},
+        {"feedforward_averaging": 1, "rc_smoothing_rx_smoothed": 250},
+    ],
+)
+def test_feedforward_lags_by_half_the_radio_frames_that_it_averages(radio):
+    hz = np.array([1.0])
+    late, prompt = (flown_pid(flight("betaflight", **x)).basis(hz, 0)[1][-1] for x in (radio, {}))
+    assert np.angle(prompt / late) / (2 * np.pi * hz) == pytest.approx(0.004, rel=0.01)
+
+
 def test_old_arducopters_one_filter_smooths_rolls_derivative():
     renamed = {"ATC_RAT_RLL_FLTD": None, "ATC_RAT_RLL_FILT": 20}
     assert flown_pid(flight("ardupilot", **renamed)) == flown_pid(flight("ardupilot"))

@@ -49,6 +49,8 @@ def test_a_pilots_remedy_has_sticks_in_place_of_bench_signals_and_keeps_the_rest
     remedy = with_pilots_remedy(refused).remedy
     assert "binary" not in remedy and "roll stick" in remedy and "MC_AT_APPLY = 0" in remedy
     assert remedy.endswith("Or use --max-sensitivity 2.3.")
+    clipped = verdict(flight("px4"), remedy="Record with less excitation.")
+    assert with_pilots_remedy(clipped).remedy == clipped.remedy
     bench = verdict(replace(flight("px4"), multirotor=False), remedy=EXCITE)
     assert with_pilots_remedy(bench).remedy == EXCITE
 
