@@ -25,6 +25,24 @@ def is_sparse(present: np.ndarray) -> bool:
     return np.sum(present[:-1] & ~present[1:]) > 0.3 * np.sum(present)
 
 
+def unrounded(time: Array) -> Array:
+    """Even stamps, if these are even ones printed to a few significant digits, as %g does."""
+    rows, span = np.arange(len(time)), time[-1] - time[0] if len(time) > 2 else 0.0
+    if not (span > 0 and np.all(np.diff(time) >= 0) and np.any(np.diff(time) == 0)):
+        return time
+    size = 10 ** np.floor(np.log10(np.maximum(np.abs(time), span / len(time))))
+    for digits in range(2, 8):
+        tick = size / 10 ** (digits - 1)
+        if np.allclose(time / tick, np.rint(time / tick), rtol=0, atol=1e-6):
+            weight = 1 / tick.clip(span / len(time))
+            slope = np.polyfit(rows, time, 1, w=weight)[0]
+            slope = tidy(slope, 0.1 * slope / len(time))
+            line = slope * rows + np.average(time - slope * rows, weights=weight**2)
+            slack = tick / 2 + 0.1 * span / len(time)
+            return line if np.ptp(tick) and np.all(np.abs(time - line) < slack) else time
+    return time
+
+
 def straighten(time: Array) -> tuple[Rows, Array, int]:
     """The rows to keep, their stamps, and how often the clock restarted.
 

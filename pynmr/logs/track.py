@@ -37,7 +37,7 @@ def clean(time: Array, values: Array, names: Sequence[str], exact: bool) -> Trac
     `exact` says that the stamps are known to be the instants of sampling.
     """
     label, notes = ", ".join(names), []
-    rows, ordered, restarts = stamps.straighten(time)
+    rows, ordered, restarts = stamps.straighten(stamps.unrounded(time))
     if restarts:
         notes.append(
             f"The clock of {label} jumps back {_count(restarts, 'time')}: split there, and "

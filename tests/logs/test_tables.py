@@ -100,6 +100,8 @@ FORMS = {
     "labels and units": printed("t = {ms} ms\televator = {u}V\tpitch_rate = {y} rad/s"),
     "units and spaces": printed("time: {ms} ms elevator: {u} V pitch_rate: {y} rad/s"),
     "labels from mid-line": "te:3\n" + printed("millis:{ms} elevator:{u} pitch_rate:{y}"),
+    "labelled words": printed("mode:auto,millis:{ms},elevator:{u} on: true pitch_rate:{y},led:off"),
+    "quoted labels": printed('"millis:{ms}","elevator:{u}","pitch_rate:{y}"'),
     "JSON lines": printed('{{"time": {t}, "elevator": {u}, "pitch_rate": {y}}}'),
     "monitor": "09:00:00.000 -> time,elevator,pitch_rate\n" + printed("{late} -> {t},{u},{y}"),
     "monitor's time": "09:00:00.000 -> elevator pitch_rate\n" + printed("{now} -> {u} {y}"),
@@ -158,6 +160,10 @@ def test_too_many_rows_are_refused_before_any_is_parsed(load, monkeypatch):
     with pytest.raises(InputError, match=r"2,000 rows.*--window"):
         load("no, table\n" * 2000)
     assert_intact(load(table() + "\n" * 2000, windows=((0, 1),)))
+
+
+def test_dt_agrees_with_a_clock_that_ticks_more_slowly_than_the_rows(load):
+    assert_intact(load(timed("time", lambda k: f"{k // 5 / 100}"), dt=0.002))
 
 
 WHOLE = [[str(k), f"{1 + k % 3},{100 + k}", f"{2 + k % 5},500"] for k in range(60)]

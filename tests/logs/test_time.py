@@ -57,6 +57,13 @@ def test_rounded_stamps_give_the_exact_period_and_untouched_values(rate, kind):
     assert rows(dataset) == [(0, 2999)]
 
 
+@pytest.mark.parametrize(("start", "digits"), [(-3, 3), (0, 3), (8, 4)])
+def test_stamps_with_few_significant_digits_leave_the_samples_as_they_are(start, digits):
+    stamps = np.array([float(f"{time:.{digits}g}") for time in TIME - 10 + start])
+    dataset = build((stamps, U), (stamps, Y))
+    assert (dataset.dt, rows(dataset), dataset.notes) == (0.002, [(0, 2999)], ())
+
+
 def test_jitter_of_the_stamps_alone_leaves_the_samples_as_they_are():
     stamps = TIME + RNG.uniform(-0.0006, 0.0006, 3000)
     dataset = build((stamps, U), (stamps, wave(TIME)))

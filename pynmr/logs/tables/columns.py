@@ -173,8 +173,10 @@ def _seconds(clock: Column, selection: Selection, origin: str) -> tuple[Array, l
     whole = bool(np.all(stamps == np.rint(stamps), where=np.isfinite(stamps)))
     if selection.dt:
         implied = period_of(stamps) / selection.dt
+        mean = (np.ptp(stamps[np.isfinite(stamps)]) + step) / len(stamps)  # rows may share stamps
         units = [per_second] if per_second else [1.0, 1e3, 1e6, 1e9]
-        fitting = next((unit for unit in units if abs(implied / unit - 1) < 0.02), None)
+        ratios = (implied, mean / selection.dt)
+        fitting = next((x for x in units for each in ratios if abs(each / x - 1) < 0.02), None)
         if fitting is None and (per_second or not whole):
             raise InputError(
                 f"--dt {selection.dt:g} contradicts the column {clock.name} of {origin}, which "

@@ -7,6 +7,7 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +22,14 @@ _RECEIVED = "received"  # the column of the monitor's stamps
 _STAMP = re.compile(r"\[?(\d\d:\d\d:\d\d[.:]\d{3})(?:\]| ->| >) ?")
 _VALUE = re.compile(r"[:=]\s*([-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf|ovf))", re.I)
 _APART = re.compile(r"[,;|\t]")
+_WORDED = re.compile(r"\b\w+ ?[:=] ?[^\W\d]\w*(?=[\s,;|]+[^\s\0]|[\s,;|]*$)")  # mode:auto
+_QUOTES = str.maketrans("", "", "\"'{}\0")
 _MOST = 0.6  # of the lines: the rest may be a banner, or garbled
 
-Heading = tuple[str, str]  # a name and its unit
+
+class Heading(NamedTuple):
+    name: str
+    unit: str
 
 
 def _unstamped(line: str) -> tuple[str, str]:
@@ -63,32 +69,34 @@ def without_stamps(
 
 
 def labelled_columns(lines: Iterable[str], origin: str) -> list[Column]:
-    """A row for each line with labels, blank where it lacks one."""
-    found: dict[Heading, tuple[array[int], array[float]]] = defaultdict(
+    """A row for each line with a labelled number, blank where it lacks a label or is garbled."""
+    found: dict[str, tuple[array[int], array[float]]] = defaultdict(
         lambda: (array("q"), array("d"))
     )
     forms: Counter[tuple[Heading, ...]] = Counter()
     read_stamp, stamps = StampReader(), array("d")
     for stamp, line in map(_unstamped, lines):
-        parts = _VALUE.split(line)
-        if headings := _headings(tuple(parts[::2])):
-            forms[headings] += 1
-            for heading, cell in zip(headings, parts[1::2], strict=True):
-                found[heading][0].append(len(stamps))
-                found[heading][1].append(number(cell))
-            stamps.append(read_stamp(stamp) if stamp else np.nan)
-    usual = dict.fromkeys(heading for form, _ in forms.most_common() for heading in form)
-    kept = [heading for heading in usual if len(found[heading][0]) > 1]  # once is a banner
+        if len(parts := _VALUE.split(line)) == 1:
+            continue
+        forms[headings := _headings(tuple(parts[::2]))] += 1
+        for heading, cell in zip(headings, parts[1::2], strict=False):
+            found[heading.name][0].append(len(stamps))
+            found[heading.name][1].append(number(cell))
+        stamps.append(read_stamp(stamp) if stamp else np.nan)
+    usual: dict[str, Heading] = {}
+    for heading in (heading for form, _ in forms.most_common() for heading in form):
+        if len(found[heading.name][0]) > 1 or len(stamps) == 1:  # once is a banner
+            usual.setdefault(heading.name, heading)
     stamped = bool(np.isfinite(stamps).any())
-    if not kept or not (stamped or len(forms.most_common(1)[0][0]) > 1):
+    if not usual or not (stamped or len(forms.most_common(1)[0][0]) > 1):
         raise InputError(
             f"{origin} has one value on each line, so it does not say which belong together. "
             "Print each sample on one line, such as millis:120,u:1.5,y:0.3."
         )
-    check_size(origin, 8 * len(kept) * len(stamps))
+    check_size(origin, 8 * len(usual) * len(stamps))
     columns = []
-    for name, unit in kept:
-        rows, values = found[name, unit]
+    for name, unit in usual.values():
+        rows, values = found[name]
         columns.append(Column(name, np.full(len(stamps), np.nan), unit))
         columns[-1].values[rows] = values
     if stamped and not any(is_time_name(column.name) for column in columns):
@@ -98,18 +106,23 @@ def labelled_columns(lines: Iterable[str], origin: str) -> list[Column]:
 
 @functools.lru_cache(256)
 def _headings(texts: tuple[str, ...]) -> tuple[Heading, ...]:
-    """From the texts around a line's values: each may hold a unit, and then the next label."""
-    labels, units = [texts[0].strip(" \t>{\"'")], []
-    for text in texts[1:-1]:
+    """From the texts around a line's numbers: each may hold a unit, and then the next label."""
+    if len(texts) < 2:
+        return ()
+    first, *inner, last = _WORDED.sub("", "\0".join(x.translate(_QUOTES) for x in texts)).split(
+        "\0"
+    )
+    labels, units = [first.strip(" \t,;|>")], []
+    for text in inner:
         unit, *rest = _APART.split(text, maxsplit=1)
         if not rest:
-            first, _, others = text.strip().partition(" ")
-            unit, rest = (first, [others]) if others and is_unit(first) else ("", [text])
+            word, _, others = text.strip().partition(" ")
+            unit, rest = (word, [others]) if others and is_unit(word) else ("", [text])
         units.append(unit.strip())
-        labels.append(rest[0].strip(" \t,;|\"'"))
-    units.append(texts[-1].strip(" \t,;|}"))
+        labels.append(rest[0].strip(" \t,;|"))
+    units.append(last.strip(" \t,;|"))
     named = all(label[:1].isalpha() and not _APART.search(label) for label in labels)
-    if len(texts) < 2 or not named or any(re.match(r"[\d:]|.*[,;]", unit) for unit in units):
+    if not named or any(re.match(r"[\d:]|.*[,;]", unit) for unit in units):
         return ()
-    stated = map(split_unit, labels)
-    return tuple((name, own or unit) for (name, own), unit in zip(stated, units, strict=True))
+    stated = zip(map(split_unit, labels), units, strict=True)
+    return tuple(Heading(name, own or unit) for (name, own), unit in stated)
