@@ -62,6 +62,8 @@ struct AC_P {
     float kP() const { return 8.0f; }
 };
 struct AC_AttitudeControl {
+    AC_P get_angle_roll_p() const { return AC_P(); }
+    AC_P get_angle_pitch_p() const { return AC_P(); }
     AC_P get_angle_yaw_p() const { return AC_P(); }
     Vector3f rate_bf_targets() const { return target + rate_sweep; }
     AC_PID &get_rate_roll_pid() { return pids[0]; }
