@@ -208,13 +208,18 @@ def noise(learned: Performance, flown: Performance | None, requirements: Require
 
 
 def comparison(learned: Performance, flown: Performance | None, better: bool) -> Check:
-    step = f"A setpoint step reaches 80% in {duration(learned.rise_time)}"
+    def rise(each: Performance) -> str:
+        return (
+            duration(each.rise_time) if each.rise_time < math.inf else f"over {each.time[-1]:g} s"
+        )
+
+    step = f"A setpoint step reaches 80% in {rise(learned)}"
     if flown is None:
         return ok("response", f"{step}, and overshoots by {learned.overshoot:.0%}.")
     text = (
         f"The learned controller leaves {learned.gust_error / flown.gust_error:.0%} of the flown "
         f"PID's attitude error in gusts, and {learned.tracking_error / flown.tracking_error:.0%} "
-        f"of its tracking error. {step} (flown: {duration(flown.rise_time)})."
+        f"of its tracking error. {step} (flown: {rise(flown)})."
     )
     if not flown.safe:
         peak = flown.peak_sensitivity_at_any_throttle

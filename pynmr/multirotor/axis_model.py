@@ -30,6 +30,9 @@ LOG_GAIN, DAMPING, LOG_LAG, DELAY, LEAD, INCIDENCE, SPEED_MOMENT, SLOPE, LEAD_SL
 
 _NONLINEARITY = 0.04  # no band is trusted further than this share
 _BATTERY = 0.03  # deviation of the gain from the flight's mean, over a discharge
+# Motors speed up faster than they slow down, so their lag depends on the motion. Their torque does
+# not, so the gain changes with the lag. Its deviation from the flight's mean:
+_MOTION = 0.07
 _SHARED_NOISE = 1.2  # neighbouring bands are not independent: errors are larger by this factor
 _USUAL_CROSSOVER_HZ = 8.0
 _PRECISE = 0.1  # bands with a smaller relative error count alike in a mean
@@ -215,6 +218,7 @@ def fit_axis(
     offsets[0] = 0
     sets = problem.solve(np.tile(best, (draws + 1, 1)), sign, offsets)[0]
     sets[1:, LOG_GAIN] += _BATTERY * rng.standard_normal(draws)
+    sets[1:, [LOG_GAIN, LOG_LAG]] += _MOTION * rng.standard_normal((draws, 1))
     model = AxisModel(sets, sign, filters)
 
     held_out = flight.informative & (np.cumsum(flight.informative) % 2 == 0)

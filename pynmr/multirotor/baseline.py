@@ -24,7 +24,7 @@ _NOISE_WITHOUT_BASELINE = 0.07  # of the command's spread in the log
 _BETTER_TRACKING = 0.95
 _MORE_SETPOINT_GAIN = 1.2
 _MOST_OVERSHOOT = 0.3  # of a step. A feed-forward that is made for smooth sticks has more.
-_CLEARLY_BETTER = 0.95  # a smaller change in the cost is within the model's error
+_CLEARLY_BETTER = 0.9  # a smaller change in the cost is within the model's error
 
 
 def pid_that_flew(dataset: Dataset) -> StockPid | None:

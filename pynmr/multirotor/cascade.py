@@ -21,7 +21,7 @@ from pynmr.core.lti import Array, ComplexArray
 from pynmr.multirotor.plants import PlantSet
 
 # Dives and punch-outs are brief, so their peak sensitivity may be this much above the hover's.
-OFF_HOVER_ALLOWANCE = 1.2
+OFF_HOVER_ALLOWANCE = 1.25
 # Unreported saturation or a throttle chop leaves this share of the gain. The loop then has three
 # integrations, and may ring, but with a damping ratio of about 0.1 or more.
 LOST_AUTHORITY = 0.25
@@ -42,6 +42,7 @@ class Candidate:
     setpoint: ComplexArray  # K_r
     from_attitude: ComplexArray  # the part of K_r that the attitude loop acts through
     denominator: ComplexArray  # [frequency]: without poles, and zero at each of the controller's
+    on_sticks: Candidate | None = None  # if it acts otherwise while the sticks move
 
 
 class Cascade:
@@ -93,7 +94,7 @@ class Cascade:
 
     def tracking(self, candidate: Candidate) -> ComplexArray:
         """From the setpoint to the measured rate in a hover, with the attitude loop open."""
-        plant = self._nominal[0]
+        plant, candidate = self._nominal[0], candidate.on_sticks or candidate
         return candidate.setpoint[0] * plant / (1 + candidate.feedback[0] * plant)
 
     def tracking_error(self, candidate: Candidate) -> float:

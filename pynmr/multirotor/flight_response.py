@@ -21,6 +21,7 @@ _TOP_HZ = 60.0  # no motor answers faster
 _ALIASED = 0.35  # of the log's rate
 _STRONG = 10.0  # the usual bound on F below which an instrument is weak, and biased
 _INFORMATIVE_ERROR = 0.25  # relative standard error
+_BRIEF = 0.03  # of a flight
 _IDLE = 0.05  # throttle
 # Thrust goes with the square of rotor speed, so the gain is at most proportional to throttle. Real
 # flights show about half of that. In units of 1 / hover: the mean and the deviation, first as the
@@ -39,6 +40,7 @@ class FlightResponse:
     unbiased: np.ndarray  # [band]: the instruments are strong
     informative: np.ndarray  # and the response is precise too
     hover: float
+    highest_throttle: float  # of those that the flight spent time at
     likely_slope: tuple[float, float]  # of the gain by throttle, before the log: mean, deviation
     polarity: float  # the sign with which the flown command followed its setpoint, or 0
     noise_hz: Array
@@ -108,11 +110,17 @@ def measure_flight(
         bands.strength > _STRONG,
         (bands.strength > _STRONG) & (precision > _INFORMATIVE_ERROR**-2),
         hover,
+        _highest_throttle(dataset, hover),
         _likely_slope(dataset, hover),
         _polarity(setpoints[0] - y, u),
         whole.hz,
         *noise,
     )
+
+
+def _highest_throttle(dataset: Dataset, hover: float) -> float:
+    logged = [each.schedule for each in dataset.segments if each.schedule is not None]
+    return float(np.quantile(np.concatenate([[hover], *logged]), 1 - _BRIEF))
 
 
 def _likely_slope(dataset: Dataset, hover: float) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from pynmr.core.verdict import Margins
 from pynmr.multirotor.cascade import LOST_AUTHORITY, OFF_HOVER_ALLOWANCE, Candidate, Cascade
 
 CONFIDENCE = 0.95  # the share of the unseen draws on which a limit must hold
+_UNBOUNDED_DB = 60  # two integrators touch −180° only at the end of the grid
 _EXAMINED, _SHOWN = 12, 32  # draws
 
 
@@ -54,6 +55,8 @@ def predict(cascade: Cascade, candidate: Candidate, max_sensitivity: float) -> P
     def in_hover(chosen: np.ndarray) -> Margins:
         loops = gains[chosen, :, 0].reshape(-1, len(cascade.hz), 1, 1)
         found = worst_of([margins(cascade.hz, loop) for loop in loops])
+        if (found.gain_down_db or 0) > _UNBOUNDED_DB:
+            found = replace(found, gain_down_db=math.inf)
         return replace(found, peak_sensitivity=float(peaks[chosen, 0].max()))
 
     # The classical margins are least on the draws of highest sensitivity.

@@ -37,7 +37,7 @@ class PlantSet:
     delay: float  # of `reduced`, in seconds
 
     @classmethod
-    def of_model(cls, model: AxisModel, hover: float, dt: float, shown: int) -> PlantSet:
+    def of_model(cls, model: AxisModel, flight: FlightResponse, dt: float, shown: int) -> PlantSet:
         """`shown` draws become state-space models too."""
         hz = _grid(dt)
         in_hover, per_throttle = (each * hold_change(hz, 0, dt) for each in model.terms(hz))
@@ -45,7 +45,7 @@ class PlantSet:
         return cls(
             hz,
             dt,
-            *_over_throttle(in_hover, per_throttle, hover),
+            *_over_throttle(in_hover, per_throttle, flight),
             (s + model.parameters[:, DAMPING, None]) / (s + 1),
             filter_response(model.gyro_filters, hz),
             tuple(model.plant(index).sampled(dt) for index in range(shown + 1)),
@@ -68,7 +68,7 @@ class PlantSet:
         return cls(
             hz,
             dt,
-            *_over_throttle(in_hover, in_hover * slopes[:, None], flight.hover),
+            *_over_throttle(in_hover, in_hover * slopes[:, None], flight),
             np.array([np.prod(1 - back * np.linalg.eigvals(plant.a), axis=1) for plant in plants]),
             np.ones(len(hz), complex),
             tuple(plants),
@@ -83,10 +83,14 @@ class PlantSet:
 
 
 def _over_throttle(
-    in_hover: ComplexArray, per_throttle: ComplexArray, hover: float
+    in_hover: ComplexArray, per_throttle: ComplexArray, flight: FlightResponse
 ) -> tuple[Array, ComplexArray]:
+    hover, slope = flight.hover, per_throttle / in_hover
     throttles = np.array([hover, min(THROTTLE_RANGE[0], hover), max(THROTTLE_RANGE[1], hover)])
-    change = (throttles - hover)[:, None] * (per_throttle / in_hover)[:, None]
+    # A gain that falls with throttle levels off, so it is not followed beyond the flight's own.
+    falling = np.minimum(throttles, flight.highest_throttle)
+    reach = np.where(slope.real[:, None] < 0, falling[:, None], throttles[:, None]) - hover
+    change = reach * slope[:, None]
     change /= np.maximum(-change.real / (1 - _LEAST_GAIN), 1)
     return throttles, in_hover[:, None] * (1 + change)
 

@@ -10,7 +10,8 @@ from pynmr.multirotor.performance import predict
 from pynmr.multirotor.requirements import Requirements, Tuned, tune
 from pynmr.stock.pid import StockPid
 
-_REACH = 4.0  # of a gain's logarithm, from the flown one
+# How far one flight's evidence may move a gain from the flown one, as factors.
+_MOST_LOWERED, _MOST_RAISED, _MOST_RAISED_INTEGRAL = 20.0, 3.0, 20.0
 
 
 def candidate_of_pid(pid: StockPid, cascade: Cascade) -> Candidate:
@@ -41,7 +42,9 @@ def tune_stock_pid(
         return tried, terms.candidate(tried)
 
     more_i = (np.arange(len(gains)) == i)[free]
-    bounds = np.clip(np.log(np.array([low, high])[:, free] / gains[free]), -_REACH, _REACH)
+    raised = np.log(np.where(more_i, _MOST_RAISED_INTEGRAL, _MOST_RAISED))
+    ranges = np.log(np.array([low, high])[:, free] / gains[free])
+    bounds = np.clip(ranges, -np.log(_MOST_LOWERED), raised)
     levels = (level + extra * more_i for level in (-1.2, -0.5, 0, 0.6) for extra in (0, 1))
     starts = [np.clip(each, *bounds) for each in levels]
     if not (best := tune(build, starts, bounds, cascade, requirements)):
@@ -61,13 +64,16 @@ class _Terms:
             [term.feedback or pid.feedforward_in_attitude_loop for term in pid.terms]
         )
         self.integral = np.array([term.role == "I" for term in pid.terms])
+        self.relaxed = self.integral & [term.intermittent for term in pid.terms]
         s = 2j * np.pi * cascade.hz
         self.integrator: ComplexArray = s / (s + 1)
 
     def candidate(self, gains: Array) -> Candidate:
+        relaxed = self.relaxed & (gains > 0)
         return Candidate(
             gains @ self.feedback,
             gains @ self.setpoint,
             (gains * self.in_attitude_loop) @ self.setpoint,
             self.integrator ** int(gains[self.integral].any()),
+            self.candidate(gains * ~relaxed) if relaxed.any() else None,
         )

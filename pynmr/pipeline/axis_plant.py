@@ -86,11 +86,10 @@ def _physical(
     fit = fit_axis(flight, dataset.hold, gyro_filters(dataset), dataset.axis == "yaw", _DRAWS)
     if not rate_loop.explains(fit, flight):
         return None
-    hover = flight.hover
-    model = _held_by(flown, fit.model, hover, dataset.loop_dt) if flown else fit.model
+    model = _held_by(flown, fit.model, flight, dataset.loop_dt) if flown else fit.model
     if model is None:
         return None
-    plants = PlantSet.of_model(model, hover, dataset.loop_dt, _SHOWN_DRAWS)
+    plants = PlantSet.of_model(model, flight, dataset.loop_dt, _SHOWN_DRAWS)
     measured = measured_in_hover(model, flight, dataset.hold)
     ledger.show(measured=measured, plants=plants.models)
     data = IdData.of(dataset, Scaling.of(dataset)).longer_than(screening.SHORTEST_RUN)
@@ -105,9 +104,11 @@ def _physical(
     return AxisPlant(learned, plants, flight, measured, flown, schedule, str(model))
 
 
-def _held_by(flown: StockPid, model: AxisModel, hover: float, dt: float) -> AxisModel | None:
+def _held_by(
+    flown: StockPid, model: AxisModel, flight: FlightResponse, dt: float
+) -> AxisModel | None:
     """Without the draws on which the PID could not have flown, or None if that is most."""
-    plants = PlantSet.of_model(model, hover, dt, 0)
+    plants = PlantSet.of_model(model, flight, dt, 0)
     cascade = Cascade(plants, 0, np.zeros(len(plants.hz)))
     candidate, sets = candidate_of_pid(flown, cascade), np.arange(len(plants.responses))
     gains = plants.responses[:, None, :1] * candidate.feedback[0]
