@@ -79,8 +79,8 @@ def usable_time(
         notes.append(f"Used {_amount(overruled, 'only because of --keep')}.")
     if loop and len(restored := spans.intersection(usable, loop.restored)):
         notes.append(
-            "The command is the torque that the motors were given, which differs from the logged "
-            f"one for {_amount(restored, 'of saturation')}."
+            f"Through {spans.duration(restored):.2g} s of saturation, the command is what the "
+            "motors were given, not what was asked."
         )
     return usable, notes
 

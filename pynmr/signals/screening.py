@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from pynmr.core.dataset import Dataset
+from pynmr.core.dataset import SLOWEST_RATE_LOOP_LOG, Dataset
 from pynmr.core.errors import InadequateData
 
 SHORTEST_RUN = 40  # samples
-_SLOWEST_RATE_LOOP_LOG = 30.0  # Hz; a multirotor's rate loop crosses over at 3 to 15 Hz
 
 EXCITE = (
     "Record a log with a frequency sweep, a random binary signal or many quick steps, "
@@ -19,7 +18,7 @@ REST_FIRST = "A step test must include at least one row from before its step."
 
 def check_signals(dataset: Dataset) -> None:
     """Refuse a log that is too slow or too short, or in which a signal never moves."""
-    if dataset.axis and dataset.hold < dataset.dt and 1 / dataset.dt < _SLOWEST_RATE_LOOP_LOG:
+    if dataset.axis and dataset.hold < dataset.dt and 1 / dataset.dt < SLOWEST_RATE_LOOP_LOG:
         raise InadequateData(
             "rate",
             f"The log is too slow: {1 / dataset.dt:.3g} Hz cannot show a "

@@ -102,6 +102,19 @@ def test_saturation_is_found_when_the_motors_range_has_shrunk(write):
     assert [covers(dataset, time) for time in (104.9, 105.05, 105.2)] == [True, False, True]
 
 
+def test_brief_saturation_gives_the_command_that_the_motors_got(write):
+    table = blackbox_table(FLIGHT)
+    for rows in (slice(2000, 2010), slice(2400, 2500)):
+        # With the other terms, roll 400 and pitch 225 need 1.25 of the range.
+        table[rows, :3] = np.array([400, 225, 0]) - [8, 8, 5]
+        table[rows, -4:] = 158 + 1889 * (0.5 + np.array([-0.14, -0.5, 0.5, 0.14]))
+    dataset = load_dataset([write(blackbox_recording(FLIGHT.time, table))], ROLL)
+    first, _ = dataset.segments
+    start = round((FLIGHT.time[2000] - first.start) / dataset.dt)
+    np.testing.assert_allclose(first.u[start : start + 10], 320)
+    assert not covers(dataset, FLIGHT.time[2450])
+
+
 def test_a_dshot_value_of_1000_is_not_a_stop(write):
     table = blackbox_table(FLIGHT)
     table[2000:2040, -4:] = [1000, 990, 980, 970]

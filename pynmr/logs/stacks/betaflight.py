@@ -14,6 +14,7 @@ from pynmr.logs import spans
 from pynmr.logs.log import Log, Signal
 from pynmr.logs.names import total
 from pynmr.logs.period import tidy
+from pynmr.logs.stacks.betaflight_mixer import known_saturation, mix_range
 from pynmr.logs.stacks.motion import IMPACT, Motion, Trace, trace
 from pynmr.logs.stacks.stack import Flying, LoopPeriod, RateLoop, Stack, in_unit, once_per_log
 from pynmr.logs.stacks.states import around, vector
@@ -125,13 +126,15 @@ def _rate_loop(log: Log, axis: int) -> RateLoop:
             "half throttle, to half at idle, and the model takes that as part of the craft."
         )
     integrated = axis == 2 and _setting(log, "use_integrated_yaw", default=0)
+    command, (restored, share) = _command(log, axis), _scaled(log)
     return RateLoop(
-        _command(log, axis),
+        command and replace(command, values=command.values * share),
         _gyro(log, axis),
         setpoint,
         limit,
         tuple(notes),
-        not_applied=_saturated(log),
+        not_applied=spans.without(_saturated(log), restored),
+        restored=restored,
         unusable=_INTEGRATED_YAW if integrated else None,
     )
 
@@ -208,10 +211,8 @@ def _saturated(log: Log) -> Array:
     commands = [command for k in range(3) if (command := _command(log, k))]
     room, found = motors.high - motors.low, []
     if motors.number == 4 and len(commands) == 3:
-        # An X's motors span twice the sum of its two largest commands, whatever range they have.
-        sizes = np.abs([command.values for command in commands])
-        span = replace(commands[0], values=2 * (sizes.sum(axis=0) - sizes.min(axis=0)))
-        found.append(around(span, lambda thousandths: thousandths > 1000))
+        needed = replace(commands[0], values=mix_range(_stacked(commands)))
+        found.append(around(needed, lambda share: share > 1))  # whatever range they have
     else:  # the range may have shrunk by this much
         room *= 1 - _FULL_SAG * _setting(log, "vbat_sag_compensation", default=0) / 100
         if _setting(log, "dyn_idle_min_rpm", "idle_min_rpm", default=0):
@@ -221,6 +222,22 @@ def _saturated(log: Log) -> Array:
     if not (_has_airmode(log) or _always_shifts(log)):
         found.append(around(motors.least, lambda output: output <= motors.low))
     return spans.union(*found)
+
+
+@once_per_log
+def _scaled(log: Log) -> tuple[Array, Array | float]:
+    """The saturation through which the applied command is known, and its share of the logged."""
+    commands = [command for k in range(3) if (command := _command(log, k))]
+    motors = [motor for k in range(8) if (motor := log.first(f"motor[{k}]"))]
+    if (len(commands), len(motors)) != (3, 4):
+        return spans.NEVER, 1.0
+    time, asked = commands[0].time, _stacked(commands)
+    known = known_saturation(time, asked, _stacked(motors), _saturated(log))
+    return known, 1 / np.where(spans.contains(known, time), np.maximum(mix_range(asked), 1), 1)
+
+
+def _stacked(signals: list[Signal]) -> Array:
+    return np.column_stack([signal.floats() for signal in signals])
 
 
 def _multirotor(log: Log) -> bool:
