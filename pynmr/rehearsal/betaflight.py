@@ -185,8 +185,11 @@ class Betaflight(Simulator):
         _await_end(self._process, PATIENCE)
         self._process.stop()
         said = self._process.text()
-        if refusal := re.search(r"(set \S+ = \S+)\s*###ERROR[^:]*: ([^#]*)###", said):
-            raise InputError(f"Betaflight refused '{refusal[1]}': {refusal[2]}. Check --set.")
+        if refusal := re.search(r"(set \S+ = \S+)\s*###ERROR[^:]*: ([^#:]*)[^#]*###", said):
+            raise InputError(
+                f"Betaflight refused '{refusal[1]}': {refusal[2]}. Check --set and --pid against "
+                "this release: names and ranges change."
+            )
         if "EEPROM saved" not in said:
             raise self._failure("did not save its settings")
 
