@@ -92,6 +92,19 @@ class KreisselmeierFilter:
         rows += (shares @ sums / samples)[:, None]
         return rows
 
+    def regressors(self, past: Array, present: Array, rest: int = 0) -> Array:
+        """The states for each row of `past`, then `present`, less the transient and the offset.
+
+        If the first `rest` samples stand for a plant at rest, there is no transient. They are left
+        out, as they were not measured.
+        """
+        if rest > 0:
+            past = past - past[:, :1]
+        rows = np.vstack([self.run(past).reshape(-1, past.shape[1]), present])
+        if rest > 0:
+            return rows[:, rest:] - rows[:, rest:].mean(axis=1, keepdims=True)
+        return self.without_transient(rows)
+
     def response(self, hz: Array, dt: float) -> ComplexArray:
         """φ = (zI − Φ)⁻¹ g, indexed [state, frequency]."""
         z = np.exp(2j * np.pi * dt * hz)

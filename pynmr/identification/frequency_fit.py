@@ -16,7 +16,7 @@ import scipy
 from pynmr.core.frequency_response import LEAST_ERROR, FrequencyResponse
 from pynmr.core.lti import Array, ComplexArray, StateSpace
 from pynmr.core.sampling import ContinuousPlant, hold_change
-from pynmr.identification.plausibility import growing_modes, is_plausible, is_plausible_variant
+from pynmr.identification.plausibility import growing_modes, is_plausible, variant_test
 from pynmr.identification.uncertainty import Sampler
 
 _PENALTY = 4.0  # of a parameter, in squared standard errors
@@ -92,7 +92,7 @@ class TransferFunctionFit:
 
     def confidence_region(self, measured: FrequencyResponse, dt: float) -> Sampler:
         """A parametric bootstrap: fits to this response, with noise as large as the measured."""
-        points, nominal = self.points, self.plant.sampled(dt)
+        points, allowed = self.points, variant_test(self.plant.sampled(dt), measured)
         freedom = max(len(points.s) - len(self.parameters) / 2, 1)
         spread = points.error * np.sqrt(max(self.misfit / freedom, 1) / 2)
         own = self._evaluate(self.parameters)[0]
@@ -101,7 +101,7 @@ class TransferFunctionFit:
             for shrink in 0.6 ** np.arange(8):
                 fit = self.fitted_to(replace(points, response=own + shrink * noise))
                 plant = fit.plant.sampled(dt)
-                if is_plausible_variant(plant, nominal, measured):
+                if allowed(plant):
                     break
             return plant
 

@@ -229,8 +229,8 @@ def _from_regression(
     def region(rng: np.random.Generator, count: int, size: float) -> list[StateSpace]:
         return [for_loop(each, nominal) for each in learned_region(rng, count, size)]
 
-    def fit_to(half: IdData, _: FrequencyResponse) -> StateSpace | None:
-        found = fit_afresh(half, fit, measured)
+    def fit_to(half: IdData, own: FrequencyResponse) -> StateSpace | None:
+        found = fit_afresh(half, fit, own)
         return found.plant(data.dt) if found else None
 
     plant = for_loop(learned) if same_period else nominal.sampled(loop_dt)

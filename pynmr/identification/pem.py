@@ -100,12 +100,13 @@ class Regression:
         self._rows, targets = [], []
         for run in data.segments:
             signals = predictor.signals(run, skip)
-            states = self.filter.run(signals).reshape(-1, signals.shape[1])
             direct = signals[outputs:] if predictor.direct else signals[:0]
-            rows = self.filter.without_transient(np.vstack([states, direct, signals[:outputs]]))
+            present = np.vstack([direct, signals[:outputs]])
+            rows = self.filter.regressors(signals, present, run.assumed - skip)
             self._rows.append(rows[:-outputs])
             targets.append(rows[-outputs:])
         self._targets = targets
+        self._from_rest = [run.assumed > skip for run in data.segments]
         self._map = _block_diagonal(
             [self._to_states] * (outputs + inputs)
             + [np.eye(outputs)[:, None, :]] * (inputs * predictor.direct)
@@ -146,7 +147,8 @@ class Regression:
         gradients = np.zeros((blocks, outputs, whole.shape[1]))
 
         edges = np.linspace(0, self.fit.samples, blocks + 1).astype(int)
-        for known, y, error in zip(self._rows, self._targets, self.errors, strict=True):
+        segments = zip(self._rows, self._targets, self.errors, self._from_rest, strict=True)
+        for known, y, error, from_rest in segments:
             samples = error.shape[1]
             rows = np.zeros((whole.shape[1], samples))
             first = len(known) + outputs * predictor.order
@@ -161,7 +163,10 @@ class Regression:
                 coloured = -all_pole_filter(predictor.whitening, error)
                 for lag in range(1, min(lags + 1, samples)):
                     rows[first + lag - 1 :: lags, lag:] = coloured[:, :-lag]
-            self.filter.without_transient(rows[len(known) :])
+            if from_rest:
+                rows -= rows.mean(axis=1, keepdims=True)
+            else:
+                self.filter.without_transient(rows[len(known) :])
             cuts = np.clip(edges, 0, samples)
             for block in np.flatnonzero(np.diff(cuts)):
                 part = slice(cuts[block], cuts[block + 1])

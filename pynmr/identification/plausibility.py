@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pynmr.core.frequency_response import LEAST_ERROR, FrequencyResponse
@@ -48,25 +50,27 @@ def is_plausible(plant: StateSpace, measured: FrequencyResponse) -> bool:
     return not (_has_unseen_resonance(plant, measured) or _has_unseen_instability(plant, measured))
 
 
-def is_plausible_variant(
-    variant: StateSpace, plant: StateSpace, measured: FrequencyResponse
-) -> bool:
-    """Whether a draw about `plant` has not strayed so far that the log would show it.
+def variant_test(plant: StateSpace, measured: FrequencyResponse) -> Callable[[StateSpace], bool]:
+    """A test that a draw about `plant` has not strayed so far that the log would show it.
 
     The covariance of the parameters holds only near the fit. The measured response, which has a
     confidence region of its own, bounds the draws where they are far from linear.
     """
-    if not _is_finite(variant):
-        return False
     used = measured.informative & (measured.hz < 0.5 / plant.dt)
-    centre = plant.response(measured.hz[used])
+    centre, growing = plant.response(measured.hz[used]), growing_modes(plant, measured, slowest=0)
     reach = _FURTHEST * np.hypot(measured.error[used], LEAST_ERROR * np.abs(centre))
-    if np.any(np.abs(variant.response(measured.hz[used]) - centre) > reach):
-        return False
     # Without feedback, even a slow growth would have shown over the length of the log.
     slowest = 0.7 if measured.feedback else 0.05 * measured.hz[0] / measured.band_hz[0]
-    more = growing_modes(variant, measured, slowest) > growing_modes(plant, measured, slowest=0)
-    return not (more or _has_unseen_instability(variant, measured))
+
+    def allowed(variant: StateSpace) -> bool:
+        return (
+            _is_finite(variant)
+            and growing_modes(variant, measured, slowest) <= growing
+            and not _has_unseen_instability(variant, measured)
+            and bool(np.all(np.abs(variant.response(measured.hz[used]) - centre) <= reach))
+        )
+
+    return allowed
 
 
 def growing_modes(plant: StateSpace, measured: FrequencyResponse, slowest: float = 0.7) -> int:

@@ -94,10 +94,14 @@ def fit_afresh(data: IdData, like: PemFit, measured: FrequencyResponse) -> PemFi
     """A fit with the order and delay of `like`, and nothing else of it: not even as a start."""
     predictor = like.predictor
     known = Known(predictor.order, (predictor.delay, predictor.direct))
+    found = None
     with suppress(InadequateData):
         search = _Search(data.most_excited(_SEARCH_SAMPLES // 2), known, measured)
-        return search.settle(predictor.order, min(len(predictor.whitening) - 1, search.lags))
-    return None
+        for start in search.starts(predictor.order, min(len(predictor.whitening) - 1, search.lags)):
+            found = search.tuned([start])
+            if found and search.distance(found) < 1:
+                break
+    return found
 
 
 class _Search:
@@ -128,6 +132,7 @@ class _Search:
         self.penalty = max(math.log(samples) / samples, _LEAST_GAIN)
         self.fits: dict[tuple[int, int, bool, int], PemFit] = {}
         self._noise_basis = spanning_basis(self.data, most_taps=2)
+        self._tested: dict[PemFit, tuple[float, float]] = {}
         self._past: dict[int, PredictorSubspace] = {}
         self._pole = math.exp(-min(math.pi * top * data.dt, 1.5))
 
@@ -139,14 +144,32 @@ class _Search:
     def plausible(self, fit: PemFit) -> bool:
         return is_plausible(fit.plant(self.data.dt), self.measured)
 
-    def plant_score(self, fit: PemFit) -> float:
-        """The criterion with a free noise model, which leaves only the plant's parameters."""
-        errors = Regression(self.data, fit.predictor, self.skip, fit.covariance).errors
-        outputs = self.data.outputs
-        products, _ = gram(self._noise_basis, [(error, error) for error in errors])
-        left = unexplained(products, slice(-outputs), outputs) / fit.samples
-        loss = np.linalg.slogdet(left + _ROUNDING * np.eye(outputs))[1]
-        return float(loss) + self.penalty * len(fit.coefficients)
+    def residual_test(self, fit: PemFit) -> tuple[float, float]:
+        """The criterion with a free noise model, and how far more states could still lower it.
+
+        The first regresses the prediction errors on their own past, which leaves only the plant's
+        parameters to pay for. The second adds the commands' past, less what chance explains.
+        """
+        if fit not in self._tested:
+            errors = Regression(self.data, fit.predictor, self.skip, fit.covariance).errors
+            outputs, basis = self.data.outputs, self._noise_basis
+            stretches = []
+            for error, run in zip(errors, self.data.segments, strict=True):
+                commands = fit.predictor.signals(run, self.skip)[outputs:]
+                rest = commands.shape[1] - error.shape[1]
+                error = np.pad(error, ((0, 0), (rest, 0)))
+                stretches.append((np.vstack([error, commands]), error, rest))
+            products = gram(basis, stretches)[0] / fit.samples
+            on_errors, on_both = (
+                np.linalg.slogdet(
+                    unexplained(products, rows, outputs) + _ROUNDING * np.eye(outputs)
+                )[1]
+                for rows in (slice(outputs * basis.order), slice(-outputs))
+            )
+            by_chance = outputs * self.data.inputs * basis.order / fit.samples
+            score = on_errors + self.penalty * len(fit.coefficients)
+            self._tested[fit] = float(score), float(on_errors - on_both - by_chance)
+        return self._tested[fit]
 
     def misfit(self, fit: PemFit) -> tuple[float, float]:
         """The largest squared distance from the measured response, and the frequency there."""
@@ -161,19 +184,18 @@ class _Search:
         most = min(8 + 2 * data.outputs, MAX_ORDER, max(data.samples // (12 * each_state), 1))
         if given := self.known.order:
             if given > 1:  # a start for a last state that the log hardly shows
-                self._try(self._starts(given - 1, self.lags))
+                self.tuned(self.starts(given - 1, self.lags))
             return self.settle(given, self.lags)
         best, patience = None, 0
         for order in range(1, most + 1):
             progress(f"Fitting order {order}")
             fit = self.settle(order, self.lags)
             if fit and not self.plausible(fit):
-                fit = self._with_best_delay(self._try(self._without_ringing(fit)))
+                fit = self._with_best_delay(self.tuned(self._without_ringing(fit)))
             if fit and self.plausible(fit) and (not best or self.improves(fit, best)):
                 best, self.delay = fit, fit.predictor.delay
-                falsified = self.misfit(fit)[0] > _CLEAR_MISFIT
-                patience = 1 + falsified + 2 * (self.distance(fit) > _CLEAR_MISFIT)
-            if best and order >= max(best.predictor.order + patience, 3):
+                patience = self.patience(fit)
+            if best and order >= best.predictor.order + patience:
                 break
         return best
 
@@ -188,10 +210,19 @@ class _Search:
         A loop that ran has already settled the sign of the slow modes, so there the bias may be
         as large as the variance. A model within the response's errors yields only to a clear gain.
         """
-        gain = self.plant_score(simpler) - self.plant_score(fit)
+        gain = self.residual_test(simpler)[0] - self.residual_test(fit)[0]
         before, after = self.distance(simpler), self.distance(fit)
         nearer = after < _NEARER * before and before - after > self.measured.feedback
         return gain > (self.penalty * (before < 1) if nearer else _DECISIVE)
+
+    def patience(self, fit: PemFit) -> int:
+        """How many higher orders are worth a try: more, the worse this one fails its tests."""
+        distance, room = self.distance(fit), self.residual_test(fit)[1]
+        if distance < self.measured.feedback:
+            return 2 * (room > _DECISIVE)
+        if distance > _CLEAR_MISFIT:
+            return 4
+        return 2 if self.misfit(fit)[0] > _CLEAR_MISFIT or room > 2 * self.penalty else 0
 
     def alternative_models(self, best: PemFit) -> list[PemFit]:
         """Other delays that predict about as well."""
@@ -209,7 +240,7 @@ class _Search:
 
     def settle(self, order: int, lags: int) -> PemFit | None:
         """Fit one order from several starts, and move the delay downhill."""
-        return self._with_best_delay(self._try(self._starts(order, lags)))
+        return self._with_best_delay(self.tuned(self.starts(order, lags)))
 
     def _with_best_delay(self, fit: PemFit | None) -> PemFit | None:
         if fit is None or self.known.delay is not None:
@@ -219,7 +250,7 @@ class _Search:
             while stride:
                 delay, trial = fit.predictor.delay + direction * stride, None
                 if self.lowest <= delay <= self.highest:
-                    trial = self._try([replace(fit.predictor, delay=delay)])
+                    trial = self.tuned([replace(fit.predictor, delay=delay)])
                 if trial is not None and trial.loss < fit.loss - 1 / fit.samples:
                     fit = trial
                 else:
@@ -230,12 +261,12 @@ class _Search:
 
     def without_whitening(self, best: PemFit) -> PemFit:
         """Do without the noise model where the plant's own states explain the noise."""
-        plain = self._try([replace(best.predictor, whitening=np.ones(1))])
+        plain = self.tuned([replace(best.predictor, whitening=np.ones(1))])
         if plain is None or plain.loss > best.loss + 0.2:  # no other start makes up for so much
             return best
         with suppress(InadequateData, np.linalg.LinAlgError):
             if best.covariance.trace() > 1e-12 and self.score(plain) > self.score(best):
-                self._try([with_gain(best, process_noise_gain(self.data, best))])
+                self.tuned([with_gain(best, process_noise_gain(self.data, best))])
         fit = self.settle(best.predictor.order, 0)
         return fit if fit and self.score(fit) < self.score(best) and self.plausible(fit) else best
 
@@ -243,12 +274,12 @@ class _Search:
         """Drop the fraction of a sample where it adds nothing."""
         predictor = best.predictor
         for delay in range(max(predictor.delay - 1, 0), predictor.delay + 1):
-            fit = self._try([replace(predictor, delay=delay, direct=False)])
+            fit = self.tuned([replace(predictor, delay=delay, direct=False)])
             if fit and (fit.loss - best.loss) * fit.samples < 4 * best.predictor.direct:
                 best = fit
         return best
 
-    def _try(self, starts: Iterable[Predictor]) -> PemFit | None:
+    def tuned(self, starts: Iterable[Predictor]) -> PemFit | None:
         """Tune from each start, and give the best fit known for their structure."""
         key = None
         for start in starts:
@@ -278,7 +309,7 @@ class _Search:
                 )
         return starts
 
-    def _starts(self, order: int, lags: int) -> list[Predictor]:
+    def starts(self, order: int, lags: int) -> list[Predictor]:
         outputs, white = self.data.outputs, np.eye(1, lags + 1)[0]
         starts = []
         shift = self.delay - 1 if self.direct and self.delay else self.delay

@@ -10,7 +10,7 @@ from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.least_squares import power
 from pynmr.core.lti import Array, StateSpace
 from pynmr.identification.pem import PemFit, Regression, distinct_steps, moved
-from pynmr.identification.plausibility import is_plausible_variant
+from pynmr.identification.plausibility import variant_test
 from pynmr.signals.id_data import IdData
 from pynmr.spectral.frf import measure_part
 
@@ -42,13 +42,13 @@ def confidence_region(data: IdData, fit: PemFit, measured: FrequencyResponse) ->
     of_plant = root.copy()
     of_plant[len(fit.coefficients) :][: fit.predictor.c.size] = 0
 
-    nominal = fit.plant(data.dt)
+    allowed = variant_test(fit.plant(data.dt), measured)
     by_block = (gradients - gradients.mean(axis=0)) @ root
 
     def plant_after(step: Array) -> StateSpace:
         for shrink in 0.6 ** np.arange(12):
             plant = moved(regression.fit, shrink * step).plant(data.dt)
-            if is_plausible_variant(plant, nominal, measured):
+            if allowed(plant):
                 break
         return plant
 

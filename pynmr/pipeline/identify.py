@@ -20,7 +20,6 @@ from pynmr.paper.exact import exact_estimate
 from pynmr.signals import screening
 from pynmr.signals.id_data import IdData
 from pynmr.signals.outliers import without_outliers
-from pynmr.signals.rest import with_rest_before
 from pynmr.signals.scaling import Scaling
 from pynmr.spectral import excitation
 from pynmr.spectral.frf import measure_response
@@ -71,9 +70,8 @@ def measure(dataset: Dataset, ledger: Ledger) -> Measured:
     ledger.show(dataset=dataset)
     screening.check_signals(dataset)
     screening.check_clipping(dataset)
-    from_rest = with_rest_before(dataset)
-    scaling = Scaling.of(from_rest)
-    data = IdData.of(from_rest, scaling).longer_than(screening.SHORTEST_RUN)
+    scaling = Scaling.of(dataset)
+    data = IdData.of(dataset, scaling).longer_than(screening.SHORTEST_RUN)
     excitation.check_commands(data, dataset)
     response = measure_response(data)
     ledger.show(measured=response.rescaled(scaling.plant))

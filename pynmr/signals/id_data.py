@@ -11,6 +11,7 @@ import numpy as np
 
 from pynmr.core.dataset import Dataset
 from pynmr.core.lti import Array
+from pynmr.signals.rest import with_rest_before
 from pynmr.signals.scaling import Scaling
 
 
@@ -19,18 +20,22 @@ class IdSegment:
     """A stretch without gaps, indexed [channel, sample].
 
     `r` has no rows without a setpoint, and `injected` is the logged excitation, if there is one.
+    The first `assumed` samples were not logged: they stand for the rest before a step test.
     """
 
     u: Array
     y: Array
     r: Array
     injected: Array | None = None
+    assumed: int = 0
 
     def __len__(self) -> int:
         return self.u.shape[1]
 
     def __getitem__(self, samples: slice) -> IdSegment:
-        return self.mapped(lambda signal: signal[:, samples])
+        part = self.mapped(lambda signal: signal[:, samples])
+        assumed = max(self.assumed - (samples.start or 0), 0)
+        return replace(part, assumed=assumed if assumed < len(part) / 2 else 0)
 
     def mapped(self, change: Callable[[Array], Array]) -> IdSegment:
         injected = None if self.injected is None else change(self.injected)
@@ -52,7 +57,8 @@ class IdData:
 
         segments = []
         with_setpoint = all(segment.setpoint is not None for segment in dataset.segments)
-        for segment in dataset.segments:
+        for logged in dataset.segments:
+            segment = with_rest_before(logged, dataset.dt)
             y = scaled(segment.y, scaling.measurement_mean, scaling.measurement)
             r = y[:0]
             if with_setpoint and segment.setpoint is not None:
@@ -65,7 +71,7 @@ class IdData:
             u, injected = scaled(segment.u, scaling.command_mean, scaling.command), None
             if segment.excitation is not None:
                 injected = scaled(segment.excitation, 0 * scaling.command, scaling.command)
-            segments.append(IdSegment(u, y, r, injected))
+            segments.append(IdSegment(u, y, r, injected, len(segment.u) - len(logged.u)))
         return cls(tuple(segments), dataset.dt, dataset.hold)
 
     @property
@@ -94,7 +100,9 @@ class IdData:
             blocks = signal.shape[1] // factor
             return signal[:, : blocks * factor].reshape(len(signal), blocks, factor).mean(axis=2)
 
-        segments = tuple(run.mapped(means) for run in self.segments)
+        segments = tuple(
+            replace(run.mapped(means), assumed=run.assumed // factor) for run in self.segments
+        )
         return IdData(segments, self.dt * factor, self.hold)
 
     def halves(self) -> tuple[IdData, IdData]:

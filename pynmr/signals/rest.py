@@ -6,25 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from pynmr.core.dataset import Dataset, Segment
+from pynmr.core.dataset import Segment
 
 _MOST_STEPS = 20  # with more, the first one no longer matters
 _REST = 0.25  # of a stretch's length
 _TREND = 4  # standard errors
 
 
-def with_rest_before(dataset: Dataset) -> Dataset:
-    """The dataset with the rest before each step test drawn out backwards in time.
+def with_rest_before(segment: Segment, dt: float) -> Segment:
+    """The segment with the rest before its first step, if it is a step test, drawn out backwards.
 
-    Every fit estimates the state at the start of a stretch. Unless it sees the plant at rest for
-    a while, it cannot tell an early step's response from the decay of that state.
+    Every fit estimates the state at the start of a stretch. Unless it knows that the plant was at
+    rest, it cannot tell an early step's response from the decay of that state.
     """
-    return replace(
-        dataset, segments=tuple(_extended(each, dataset.dt) for each in dataset.segments)
-    )
-
-
-def _extended(segment: Segment, dt: float) -> Segment:
     steps = 1 + np.flatnonzero(np.diff(segment.u, axis=0).any(axis=1))
     if not 0 < len(steps) <= _MOST_STEPS:
         return segment

@@ -8,6 +8,7 @@ import numpy as np
 
 from pynmr.core.dataset import Dataset
 from pynmr.core.lti import Array, StateSpace
+from pynmr.signals.rest import with_rest_before
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +22,9 @@ class Scaling:
 
     @classmethod
     def of(cls, dataset: Dataset) -> Scaling:
-        u = np.concatenate([segment.u for segment in dataset.segments])
-        y = np.concatenate([segment.y for segment in dataset.segments])
+        segments = [with_rest_before(segment, dataset.dt) for segment in dataset.segments]
+        u = np.concatenate([segment.u for segment in segments])
+        y = np.concatenate([segment.y for segment in segments])
         return cls(u.mean(axis=0), u.std(axis=0), y.mean(axis=0), y.std(axis=0))
 
     @property

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from pynmr.core.dataset import Dataset
 from pynmr.core.errors import InadequateData
-from pynmr.core.frequency_response import INFORMATIVE_ERROR, FrequencyResponse
+from pynmr.core.frequency_response import FEWEST_BANDS, INFORMATIVE_ERROR, FrequencyResponse
 from pynmr.core.kreisselmeier import KreisselmeierFilter
 from pynmr.signals.id_data import IdData
 from pynmr.signals.screening import EXCITE
+
+_SLOW_LOG = 10  # periods of the loop in a row; a loop's crossover is then near the log's Nyquist
 
 
 def check_commands(data: IdData, dataset: Dataset) -> None:
@@ -45,32 +49,31 @@ def check_response(measured: FrequencyResponse, dataset: Dataset) -> None:
         return
     commands = ", ".join(channel.name for channel in dataset.commands)
     measurements = ", ".join(channel.name for channel in dataset.measurements)
-    if measured.feedback and len(hz) < 2:
+    remedy = EXCITE
+    if measured.feedback and dataset.dt > _SLOW_LOG * dataset.loop_dt:
         raise InadequateData(
-            "excitation",
+            "rate",
+            f"At {1 / dataset.dt:.3g} Hz the log is too slow to tell the plant from the "
+            f"{1 / dataset.loop_dt:.4g} Hz loop round it, or that loop was not excited.",
+            f"{dataset.logging_advice or 'Log the signals at the rate of the loop.'} {EXCITE}",
+        )
+    if len(hz) >= FEWEST_BANDS:
+        cause = "the log is too short or too weakly excited"
+        if measured.feedback:
+            cause = "the log is closed loop, and too little of the command comes from outside it"
+        reason = f"The response stands above the noise only from {hz[0]:.3g} to {hz[-1]:.3g} Hz: "
+        reason += f"{cause}."
+    elif measured.feedback:
+        reason = (
             f"{commands} is only feedback from {measurements}, for all that the log shows: with no "
-            "excitation from outside the loop, it holds the controller and not the plant.",
-            EXCITE,
+            "excitation from outside the loop, it holds the controller and not the plant."
         )
-    if len(hz) < 2:
-        silent = [
-            c.name
-            for c, n in zip(dataset.commands, _clear_bands(measured).max(0), strict=True)
-            if n < 4
-        ]
-        raise InadequateData(
-            "excitation",
-            f"{measurements} shows no response to {', '.join(silent) or commands} above the noise.",
-            f"Check that these are the right signals. {EXCITE}",
-        )
-    cause = "the log is too short or too weakly excited"
-    if measured.feedback:
-        cause = "the log is closed loop, and too little of the command comes from outside it"
-    reason = (
-        f"The plant's response stands above the noise only from {hz[0]:.3g} to {hz[-1]:.3g} Hz: "
-        f"{cause}."
-    )
-    raise InadequateData("excitation", reason, EXCITE)
+    else:
+        shown = _clear_bands(measured).max(axis=0) >= FEWEST_BANDS
+        silent = ", ".join(each.name for each in compress(dataset.commands, ~shown))
+        reason = f"{measurements} shows no response to {silent or commands} above the noise."
+        remedy = f"Check that these are the right signals. {EXCITE}"
+    raise InadequateData("excitation", reason, remedy)
 
 
 def _clear_bands(measured: FrequencyResponse) -> np.ndarray:

@@ -42,17 +42,15 @@ def spanning_basis(data: IdData, most_taps: int = _MOST_TAPS) -> KreisselmeierFi
     return KreisselmeierFilter.from_poles([0j] * int(np.clip(room - count, 2, most_taps)) + [*lags])
 
 
-def gram(basis: KreisselmeierFilter, pairs: list[tuple[Array, Array]]) -> tuple[Array, int]:
-    """Σ [z; x] [z; x]ᵀ, where z is the filtered past of each pair's first and x is its second.
-
-    Each stretch's transient and offset are projected out. The count is of the samples left.
-    """
+def gram(
+    basis: KreisselmeierFilter, stretches: list[tuple[Array, Array, int]]
+) -> tuple[Array, int]:
+    """Σ [z; x] [z; x]ᵀ over the rows of `basis.regressors`, and their degrees of freedom."""
     products, samples = [], 0
-    for past, present in pairs:
-        states = basis.run(past).reshape(-1, past.shape[1])
-        rows = basis.without_transient(np.vstack([states, present]))
+    for past, present, rest in stretches:
+        rows = basis.regressors(past, present, rest)
         products.append(rows @ rows.T)
-        samples += past.shape[1] - basis.order - 1
+        samples += rows.shape[1] - 1 - basis.order * (rest <= 0)
     return np.sum(products, axis=0), samples
 
 
@@ -92,8 +90,10 @@ class ReferenceModel:
         data = data.most_excited(cls.SAMPLES)
         basis, outputs = spanning_basis(data), data.outputs
         usable = data.longer_than(delay + basis.order + 1).segments
-        pairs = [_aligned(segment, delay) for segment in usable]
-        products, samples = gram(basis, [(both, both[:outputs]) for both in pairs])
+        stretches = [
+            (_aligned(run, delay), run.y[:, delay:], run.assumed - delay) for run in usable
+        ]
+        products, samples = gram(basis, stretches)
         past = slice(-outputs)
         coefficients = solve(products[past, past], products[past, -outputs:]).T
         scatter = unexplained(products, past, outputs) / max(samples - coefficients.shape[1], 1)
