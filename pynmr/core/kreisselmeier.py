@@ -80,8 +80,15 @@ class KreisselmeierFilter:
         """
         return _transient(self, samples)
 
-    def without_transient(self, rows: Array) -> Array:
-        """[row, sample] less what an initial state and an offset explain. Works in place."""
+    def without_transient(self, rows: Array, rest: int = 0) -> Array:
+        """[row, sample] less what an initial state and an offset explain. Works in place.
+
+        If the first `rest` samples stand for a plant at rest, there is no transient. They are left
+        out, as they were not measured.
+        """
+        if rest > 0:
+            rows[:, rest:] -= rows[:, rest:].mean(axis=1, keepdims=True)
+            return rows[:, rest:]
         samples = rows.shape[1]
         transient = self.transient(samples)
         head, sums = rows[:, : transient.shape[1]], transient.sum(axis=1)
@@ -93,17 +100,9 @@ class KreisselmeierFilter:
         return rows
 
     def regressors(self, past: Array, present: Array, rest: int = 0) -> Array:
-        """The states for each row of `past`, then `present`, less the transient and the offset.
-
-        If the first `rest` samples stand for a plant at rest, there is no transient. They are left
-        out, as they were not measured.
-        """
-        if rest > 0:
-            past = past - past[:, :1]
-        rows = np.vstack([self.run(past).reshape(-1, past.shape[1]), present])
-        if rest > 0:
-            return rows[:, rest:] - rows[:, rest:].mean(axis=1, keepdims=True)
-        return self.without_transient(rows)
+        """The states for each row of `past`, then `present`, as `without_transient` leaves them."""
+        states = self.run(past - past[:, :1] if rest > 0 else past).reshape(-1, past.shape[1])
+        return self.without_transient(np.vstack([states, present]), rest)
 
     def response(self, hz: Array, dt: float) -> ComplexArray:
         """φ = (zI − Φ)⁻¹ g, indexed [state, frequency]."""

@@ -24,17 +24,18 @@ def initial_delay(data: IdData) -> int:
     basis = spanning_basis(data, most_taps=3)
     segments = []
     for run in data.segments:
-        past_y = basis.run(run.y).reshape(-1, len(run))[:, longest:]
-        fixed = basis.without_transient(np.vstack([past_y, run.y[:, longest:]]))
-        segments.append((fixed, basis.run(run.u).reshape(-1, len(run))))
+        u, y = (signal - signal[:, :1] for signal in (run.u, run.y))
+        past_y, rest = basis.run(y).reshape(-1, len(run)), run.assumed - longest
+        fixed = basis.without_transient(np.vstack([past_y, y])[:, longest:], rest)
+        segments.append((fixed, basis.run(u).reshape(-1, len(run)), rest))
 
     delays = np.unique(np.round(np.geomspace(1, longest + 1, _CANDIDATES)).astype(int) - 1)
     losses = []
     for delay in delays:
         grams = []
-        for fixed, past_u in segments:
+        for fixed, past_u, rest in segments:
             shifted = past_u[:, longest - delay : past_u.shape[1] - delay].copy()
-            rows = np.vstack([basis.without_transient(shifted), fixed])
+            rows = np.vstack([basis.without_transient(shifted, rest), fixed])
             grams.append(rows @ rows.T)
         left = unexplained(np.sum(grams, axis=0), slice(-data.outputs), data.outputs)
         losses.append(np.linalg.slogdet(left / data.samples + 1e-13 * np.eye(len(left)))[1])
