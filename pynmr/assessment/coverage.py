@@ -13,13 +13,17 @@ from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.settings import Settings
 from pynmr.design.targets import Targets
 from pynmr.design.tuning import bandwidth_miss, roll_off_excess
+from pynmr.signals.id_data import IdData
 
 _NEAR, _WELL_ABOVE = 2, 5  # ratios of frequencies
+_SHORT_LOG = 500  # rows; the band of a longer one reaches two decades below its top
+_LONG_HOLD = 20  # rows between a step test's changes of command, on average
 
 
 def coverage(
     analysis: LoopAnalysis,
     loops: LoopResponse,
+    data: IdData,
     measured: FrequencyResponse,
     targets: Targets,
     settings: Settings,
@@ -35,12 +39,13 @@ def coverage(
     if settings.bandwidth and abs(bandwidth_miss(analysis, loops, settings.bandwidth)) > 0.05:
         text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
         return failed("coverage", text, ease(settings))
-    return _below_band(analysis, loops, measured, targets, settings)
+    return _below_band(analysis, loops, data, measured, targets, settings)
 
 
 def _below_band(
     analysis: LoopAnalysis,
     loops: LoopResponse,
+    data: IdData,
     measured: FrequencyResponse,
     targets: Targets,
     settings: Settings,
@@ -61,6 +66,15 @@ def _below_band(
             f"The model and the measured response disagree on the sign of the gain at {low:.3g} Hz."
         )
         return failed("coverage", text, f"Try a higher --order. Or: {remedy}")
+    unchecked = settings.weighted and math.isinf(settings.max_sensitivity)
+    changes = sum(np.diff(run.u).any(axis=0).sum() for run in data.segments)
+    if not vouched and data.samples < min(_SHORT_LOG, _LONG_HOLD * changes):
+        text = (
+            f"{data.samples} rows of a quick probe do not show where the plant comes to rest. A "
+            "slower mode could make the integral action drift away."
+        )
+        remedy = f"Record {_SHORT_LOG} rows or more, or hold each command until the plant settles."
+        return warning("coverage", text) if unchecked else failed("coverage", text, remedy)
     if crossover >= (low if vouched or complete else _WELL_ABOVE * low):
         return None
     text = (
@@ -68,7 +82,7 @@ def _below_band(
         f"{low:.3g} Hz up. A slower mode could make the loop drift away."
     )
     least = low / _WELL_ABOVE if complete else low / _NEAR if vouched else _NEAR * low
-    if crossover >= least or (settings.weighted and math.isinf(settings.max_sensitivity)):
+    if crossover >= least or unchecked:
         return warning("coverage", f"{text} {remedy}")
     if settings.bandwidth:
         remedy = f"Ask for a higher --bandwidth. Or: {remedy}"

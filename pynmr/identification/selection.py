@@ -132,6 +132,9 @@ class _Search:
         self.penalty = max(math.log(samples) / samples, _LEAST_GAIN)
         self.fits: dict[tuple[int, int, bool, int], PemFit] = {}
         self._noise_basis = spanning_basis(self.data, most_taps=2)
+        # A loop that ran has settled the sign of the slow modes. The bias may then be as large as
+        # the variance.
+        self._tolerated = 1.0 if measured.feedback else 0.0
         self._tested: dict[PemFit, tuple[float, float]] = {}
         self._past: dict[int, PredictorSubspace] = {}
         self._pole = math.exp(-min(math.pi * top * data.dt, 1.5))
@@ -207,18 +210,17 @@ class _Search:
     def improves(self, fit: PemFit, simpler: PemFit) -> bool:
         """Whether more states lower the criterion, and also remove a bias that matters.
 
-        A loop that ran has already settled the sign of the slow modes, so there the bias may be
-        as large as the variance. A model within the response's errors yields only to a clear gain.
+        A model within the response's errors yields only to a clear gain.
         """
         gain = self.residual_test(simpler)[0] - self.residual_test(fit)[0]
         before, after = self.distance(simpler), self.distance(fit)
-        nearer = after < _NEARER * before and before - after > self.measured.feedback
+        nearer = after + self._tolerated < _NEARER * before
         return gain > (self.penalty * (before < 1) if nearer else _DECISIVE)
 
     def patience(self, fit: PemFit) -> int:
         """How many higher orders are worth a try: more, the worse this one fails its tests."""
         distance, room = self.distance(fit), self.residual_test(fit)[1]
-        if distance < self.measured.feedback:
+        if self._tolerated > _NEARER * distance:
             return 2 * (room > _DECISIVE)
         if distance > _CLEAR_MISFIT:
             return 4

@@ -63,6 +63,12 @@ def check_response(measured: FrequencyResponse, dataset: Dataset) -> None:
             cause = "the log is closed loop, and too little of the command comes from outside it"
         reason = f"The response stands above the noise only from {hz[0]:.3g} to {hz[-1]:.3g} Hz: "
         reason += f"{cause}."
+    elif measured.feedback and measured.instrument == "command":
+        reason = (
+            f"{commands} could be only feedback from {measurements}, logged some rows late: it is "
+            "coloured noise, and the response is as flat as a controller's inverse."
+        )
+        remedy = f"If {commands} is a probe in open loop, name it with --excitation too. {EXCITE}"
     elif measured.feedback:
         reason = (
             f"{commands} is only feedback from {measurements}, for all that the log shows: with no "

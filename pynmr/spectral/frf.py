@@ -57,7 +57,9 @@ def measure_response(data: IdData) -> FrequencyResponse:
             if found.sufficient and _BAND_OCTAVES * found.informative.sum() >= _COVER * octaves:
                 measured, source = found, lines
                 break
-    if steps or measured.instrument == "injection" or not measured.sufficient:
+    if measured.instrument == "injection":
+        return replace(measured, feedback=feedback)
+    if steps or not measured.sufficient:
         return measured
 
     low, top = measured.band_hz
