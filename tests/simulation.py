@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from pynmr.core.lti import StateSpace, spectral_radius
+from pynmr.logs.arrays import dataset_from_arrays
 
 
 def closed_loop(plant, feedback=None):
@@ -111,6 +112,10 @@ class Log:
     sensor: np.ndarray  # the noise's standard deviation
     setpoint: np.ndarray | None = None
     ends: tuple = ()  # the rows at which a new run starts
+
+    def dataset(self):
+        u, y = (np.split(rows, self.ends) for rows in (self.u, self.y))
+        return dataset_from_arrays(u, y, self.dt)
 
     def write(self, path):
         """Save as CSV with the columns time, u1, …, y1, … and r1, …."""

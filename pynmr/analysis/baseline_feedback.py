@@ -29,7 +29,7 @@ def baseline_load_response(
     """[y; u] after a unit load under the feedback that one loop flew, if the log shows it soundly.
 
     In u = F r − C y, the response to the setpoint says nothing of C, since F may be anything.
-    Only the command's reaction to gusts and noise does. C must explain nearly all of that around
+    Only the command's reaction to loads and noise does. C must explain nearly all of that around
     its crossover, make a sound loop with `plant`, and come out alike from either half of the data.
     """
     if not measured.instrumented or dataset.segments[0].setpoint is None or plant.d.size > 1:

@@ -1,4 +1,10 @@
-"""How the controller that flew the log followed its setpoint."""
+"""How the controller that flew the log followed its setpoint.
+
+Ridge regression of y on an orthonormal basis of the setpoint's past: y = Σ θᵢ φᵢ(q) r.
+
+P. Heuberger, P. Van den Hof and B. Wahlberg, Modelling and Identification with Rational
+Orthogonal Basis Functions, 2005.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +44,7 @@ def baseline_step_response(data: IdData, measured: FrequencyResponse) -> Array |
     loop = StateSpace(cascade.a, cascade.b, theta[None], np.zeros((1, 1)), data.dt)
     step = loop.step_response(int(8 / (1 - basis.sections[0].real)))[:, 0, 0]
     settled = float(np.median(step[len(step) // 4 :]))
-    # An outer loop moves the setpoint in answer to gusts, which shows as a dip that never was.
+    # An outer loop moves the setpoint in answer to loads, which shows as a dip that never was.
     if settled <= 0 or step.min() < -0.2 * settled:
         return None
     # Only the shape is of use if the loop never settles on its setpoint, or that is in other units.

@@ -1,4 +1,10 @@
-"""A law in closed loop with every plant that the log allows, on a grid of frequencies."""
+"""A law in closed loop with every plant that the log allows, on a grid of frequencies.
+
+Stability is judged by the generalised Nyquist criterion: det(I + L), times the open loop's
+characteristic polynomial in 1/z, must not wind round the origin.
+
+S. Skogestad and I. Postlethwaite, Multivariable Feedback Control, 2nd ed., 2005, chapter 4.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Stability margins from a loop gain on a grid of frequencies."""
+"""Stability margins from a loop gain L on a grid of frequencies.
+
+The peak sensitivity is Ms = max ‖S‖, with S = (I + L)⁻¹. The disk margin is 1 / max ‖S − I/2‖.
+
+P. Seiler, A. Packard and P. Gahinet, "An introduction to disk margins", IEEE Control Systems
+Magazine 40(5), 2020.
+"""
 
 from __future__ import annotations
 

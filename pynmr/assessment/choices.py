@@ -18,8 +18,8 @@ from pynmr.signals.scaling import Scaling
 
 _BASES = {
     "plain": "",
-    "coloured": "; vibration and gusts have a noise model of their own",
-    "instrumented": "; fitted with the setpoint as instrument, as the regression is biased",
+    "coloured": "; vibration and disturbances have a noise model of their own",
+    "instrumented": "; fitted to the instrumented response, as the regression is biased",
 }
 _POLE_REASONS = {
     "given": "given",
@@ -48,7 +48,7 @@ def of_model(
         reason += f"; converted to the loop's {1 / dataset.loop_dt:.4g} Hz"
     yield Choice("learning rate", f"{1 / models.learning_dt:.4g} Hz", reason)
 
-    reason = "given" if settings.plant_order else "more states do not pay, by information criterion"
+    reason = "given" if settings.plant_order else "more states do not explain the log better"
     reason += _BASES[models.basis]
     yield Choice("order", str(models.plant.order), reason)
     reason = "fitted with the order" if settings.delay is None else "given"

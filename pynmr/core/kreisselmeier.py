@@ -136,8 +136,8 @@ class KreisselmeierFilter:
 
 
 @lru_cache(maxsize=2)
-def _transient(memory: KreisselmeierFilter, samples: int) -> Array:
-    states, power = memory.all_pass.b, memory.all_pass.a
+def _transient(basis: KreisselmeierFilter, samples: int) -> Array:
+    states, power = basis.all_pass.b, basis.all_pass.a
     while states.shape[1] < samples and np.abs(power).max(initial=0) > 1e-17:
         states, power = np.hstack([states, power @ states]), power @ power
     states.flags.writeable = False

@@ -34,7 +34,8 @@ def value_iteration(a: Array, b: Array, q: Array, r: Array) -> Value:
     """Iterate P ← q + aᵀP a − aᵀP b (r + bᵀP b)⁻¹ bᵀP a from P = 0.
 
     No stabilising start is needed. Each pass composes the map with itself, so pass k holds
-    iterate 2ᵏ.
+    iterate 2ᵏ. This is the doubling algorithm of B. Anderson, "Second-order convergent algorithms
+    for the steady-state Riccati equation", International Journal of Control 28(2), 1978.
     """
     size = len(a)
     p, reach, identity = q, b @ np.linalg.solve(r, b.T), np.eye(size)

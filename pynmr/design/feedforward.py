@@ -1,4 +1,10 @@
-"""The setpoint's path into the command. It leaves the feedback, and so the margins, alone."""
+"""Two-degree-of-freedom control: the setpoint's own path into the command.
+
+In u = F r − C y, F is a gain on the filtered setpoint. The step response is linear in that gain,
+which regularised least squares finds: minimise Σ (y − r)² + λ · effort. C is left alone.
+
+I. Horowitz, Synthesis of Feedback Systems, 1963, chapter 6.
+"""
 
 from __future__ import annotations
 
@@ -38,7 +44,7 @@ def with_static_feedforward(law: ControlLaw, models: ModelSet, targets: Targets)
     changes = np.array(at_rest) - at_rest[0]
     nearer = np.argsort(np.linalg.norm(changes, axis=(1, 2)))[: len(changes) // 2 + 1]
     rows = at_rest[0] + np.concatenate([changes[nearer], -changes[nearer]])
-    rows[:, outputs:] *= 1e-6 if targets.holds else 0.1  # the price of the command
+    rows[:, outputs:] *= 1e-6 if targets.holds else 0.1  # the penalty on the command
     wanted = np.tile(np.eye(outputs + inputs, outputs), (len(rows), 1))
     return replace(
         law, setpoint_gain=np.linalg.lstsq(rows.reshape(-1, inputs), wanted, rcond=None)[0]
@@ -85,16 +91,16 @@ def with_feedforward(
         both = np.concatenate([passing, flat[:, None, times]], axis=1)
         terms.append(both.transpose(2, 0, 1).reshape(len(times), outputs + inputs, inputs, -1))
 
-    shaping = np.zeros((inputs, outputs, law.filter.order))
+    filtered = np.zeros((inputs, outputs, law.filter.order))
     constant = law.setpoint_gain.copy()
     for output in targets.tracked:
         static = np.zeros((inputs, law.filter.order + 1))
         static[:, -1] = constant[:, output]
         fit = _StepFit(np.array(terms), times, static, targets, output, rise / dt)
         chosen = fit.gentlest()
-        shaping[:, output] = chosen[:, :-1]
+        filtered[:, output] = chosen[:, :-1]
         constant[:, output] = chosen[:, -1] - chosen[:, :-1] @ at_rest
-    return replace(law, shaping_gain=shaping.reshape(inputs, -1), setpoint_gain=constant)
+    return replace(law, shaping_gain=filtered.reshape(inputs, -1), setpoint_gain=constant)
 
 
 def _from_feed_forward(law: ControlLaw, plant: StateSpace) -> StateSpace:

@@ -1,4 +1,12 @@
-"""From weights and an observer to the gain on the Kreisselmeier filter."""
+"""Linear-quadratic-Gaussian (LQG) synthesis, as a gain on the Kreisselmeier filter.
+
+Value iteration gives the u = −K x that minimises Σ yᵀQy + uᵀRu. An observer supplies x, and it is
+a linear function of the filter's states z when the two have the same poles.
+
+B. Anderson and J. Moore, Optimal Control: Linear Quadratic Methods, 1990, chapter 8.
+G. Kreisselmeier, "Adaptive observers with exponential rate of convergence", IEEE Transactions on
+Automatic Control 22(1), 1977.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Observers for the plant and a constant load. Their poles become the deployed filter's."""
+"""Disturbance observers, whose poles become the deployed filter's.
+
+The plant is augmented with a load d⁺ = d, and [x̂; d̂]⁺ = A [x̂; d̂] + B u + L (y − ŷ). Cancelling d̂
+gives integral action.
+
+G. Pannocchia and J. Rawlings, "Disturbance models for offset-free model-predictive control",
+AIChE Journal 49(2), 2003.
+"""
 
 from __future__ import annotations
 

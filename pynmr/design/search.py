@@ -1,4 +1,9 @@
-"""Constrained search over a few design parameters."""
+"""Constrained search over a few design parameters p: minimise cost(p) with excess(p) ≤ 0.
+
+Nelder and Mead's simplex finds a feasible point, and sequential quadratic programming descends.
+
+D. Kraft, A Software Package for Sequential Quadratic Programming, DFVLR-FB 88-28, 1988.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Where the plant should rest for a setpoint, and which outputs can have integral action."""
+"""Steady-state target calculation, and which outputs can have integral action.
+
+The plant rests at the setpoint r where x = a x + b u and r = c x + d u.
+
+K. Muske and J. Rawlings, "Model predictive control with linear models", AIChE Journal 39(2), 1993.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""Choice of the weights and the deployed filter poles."""
+"""Ms-constrained optimisation of the LQG weights and the observer, over a set of plants.
+
+    minimise ∫ |G S / ω|² dω    with |S| ≤ Ms on every plant,    S = (I + G C)⁻¹.
+
+The cost is the integrated squared error after a step load. The command's noise, and the loop's
+gain above the informative band, are bounded too.
+
+K. Åström and T. Hägglund, Advanced PID Control, 2006, chapters 4 and 6, do the same for a PID.
+"""
 
 from __future__ import annotations
 
@@ -156,7 +164,7 @@ class Tuner:
         if self._near and self._near.pole_origin == origin:
             starts = [np.array(self._near.parameters)]
 
-        def attempt(point: Array, quiet: bool) -> Trial[Design] | None:
+        def attempt(point: Array, noise_bounded: bool) -> Trial[Design] | None:
             q, r = self._weights
             if not weighted:
                 q, r = np.eye(len(q)), math.exp(point[-1]) * np.eye(len(r))
@@ -165,19 +173,19 @@ class Tuner:
                     law, convergence = self._synthesis.law(q, r, observer(point))
                     loops = self._analysis.close(law)
                     design = Design(law, convergence, q, r, origin, loops, tuple(point))
-                    trial = self._judge(design, quiet)
+                    trial = self._judge(design, noise_bounded)
             except (InadequateData, np.linalg.LinAlgError):
                 return None
             return trial if np.isfinite([trial.cost, *trial.excess]).all() else None
 
-        quiet = not weighted and not self._settings.bandwidth
-        best = minimise(lambda point: attempt(point, quiet), starts, reach=9)
-        if quiet and not (best and best.feasible):
+        noise_bounded = not weighted and not self._settings.bandwidth
+        best = minimise(lambda point: attempt(point, noise_bounded), starts, reach=9)
+        if noise_bounded and not (best and best.feasible):
             # An unstable plant may need more of the command than the log's controller used.
             best = minimise(lambda point: attempt(point, False), starts, reach=9)
         return best
 
-    def _judge(self, design: Design, quiet: bool) -> Trial[Design]:
+    def _judge(self, design: Design, noise_bounded: bool) -> Trial[Design]:
         analysis, loops, settings = self._analysis, design.loops, self._settings
         limit = settings.max_sensitivity
         noise = math.log(loops.command_noise / analysis.noise.budget + 1e-300)
@@ -192,7 +200,7 @@ class Tuner:
             ]
         if not loops.stable.all():
             excess[0] = [excess[0][0] + max(np.concatenate(excess).max(), 0)]
-        if quiet:
+        if noise_bounded:
             excess.append([noise])
         if settings.bandwidth:
             miss = bandwidth_miss(analysis, loops, settings.bandwidth)
@@ -205,7 +213,7 @@ class Tuner:
             quadratic = design.q.diagonal() @ loops.output_variance
             quadratic += design.r.diagonal() @ loops.command_variance
             cost = math.log(quadratic + 1e-300) + 0.2 * cost * bool(self._targets.load.size)
-        elif not quiet and not settings.weighted:
+        elif not noise_bounded and not settings.weighted:
             cost += 4 * max(noise, 0)
         return Trial(design, cost, np.concatenate(excess))
 

@@ -1,8 +1,13 @@
-"""One loop's plant, fitted to the response that was measured with the setpoint as instrument.
+"""Weighted least squares for one loop's transfer function, on an instrumented response Ĝ ± σ:
 
-The regression of y on the filter is biased by noise on u that the plant never saw, as when a
-fast loop's noise is aliased into a slow log, and by noise that its model cannot describe. The
-setpoint is free of both, at the price of a wider uncertainty.
+    minimise Σ |N(jω) e^(−jωτ) / D(jω) − Ĝ(ω)|² / σ(ω)².
+
+The prediction-error fit is biased by noise on u that the plant never saw, as when a fast loop's
+noise is aliased into a slow log, and by noise that its model cannot describe. The instrument is
+free of both, at the price of a wider uncertainty.
+
+C. Sanathanan and J. Koerner, "Transfer function synthesis as a ratio of two complex
+polynomials", IEEE Transactions on Automatic Control 8(1), 1963, for the start.
 """
 
 from __future__ import annotations
@@ -65,7 +70,7 @@ class TransferFunctionFit:
         return float(np.sum(np.abs(self.residuals) ** 2))
 
     def fitted_to(self, points: _Points) -> TransferFunctionFit:
-        """Levenberg–Marquardt from this curve's parameters. The delay stays positive or zero."""
+        """Levenberg–Marquardt from this fit's parameters. The delay stays positive or zero."""
         fitted = replace(self, points=points)
         free = len(self.parameters) - self.fixed_delay
         if 2 * len(points.s) < free:
@@ -132,7 +137,7 @@ def fit_transfer_function(
     delays: tuple[float, float],
     unstable: int,
 ) -> TransferFunctionFit | None:
-    """The simplest curve that explains the response, with at most `unstable` growing modes.
+    """The simplest fit that explains the response, with at most `unstable` growing modes.
 
     `delays` bounds the starts, in seconds. A frequency response alone cannot tell a growing mode
     and a long delay from a decaying mode and a short one.

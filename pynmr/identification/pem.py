@@ -1,4 +1,4 @@
-"""The projected estimator: regress y on the filter's states, and tune the filter's poles.
+"""The prediction-error method (PEM), by variable projection: minimise log det Σ e eᵀ.
 
 The filter's dynamics are known, so the only unknown in the Bellman operator is Θ in
 y = Θ z + transient. With several outputs the data span fewer directions than z has. Θ is
@@ -8,6 +8,10 @@ therefore kept in the n coordinates x that they do span:
 
 where f has the filter's poles. Given (f, c), the rest is a linear regression. The (f, c) that
 predict best are the Kalman filter's, which makes the regression consistent in closed loop too.
+
+L. Ljung, System Identification: Theory for the User, 2nd ed., 1999, chapters 7, 10 and 13.
+G. Golub and V. Pereyra, "The differentiation of pseudo-inverses and nonlinear least squares
+problems whose variables separate", SIAM Journal on Numerical Analysis 10(2), 1973.
 """
 
 from __future__ import annotations

@@ -1,4 +1,11 @@
-"""Filter poles from the commonest kind of noise: white at the plant's input and at its sensors."""
+"""Maximum likelihood for the commonest noise: white at the plant's input and at its sensors.
+
+    x⁺ = a x + b (u + w),    y = c x + v.
+
+The ratios of the variances of v and w fix the Kalman filter, and so all the filter's poles.
+
+B. Anderson and J. Moore, Optimal Filtering, 1979, chapter 4.
+"""
 
 from __future__ import annotations
 

@@ -5,6 +5,7 @@
 for k parameters, N samples and the prediction error's covariance Σ. A state can lower Σ by
 describing the noise alone, so orders are compared after a high-order noise model has been fitted
 to each one's errors. That is the likelihood of a Box–Jenkins model with a free noise term.
+No real plant has a finite order, so a state must also bring the model nearer the measured response.
 
 G. Schwarz, "Estimating the dimension of a model", Annals of Statistics 6(2), 1978.
 """
@@ -35,9 +36,7 @@ _ROUNDING = 1e-17  # a variance that counts as none
 _SEARCH_SAMPLES = 9000
 _FINAL_SAMPLES = 120_000
 _WHITENING_LAGS = 16
-# No real plant has a finite order, so a long log would justify ever more states. Each
-# parameter must also lower the prediction error's variance by this share.
-_LEAST_GAIN = 0.0015
+_LEAST_GAIN = 0.0015  # share of the prediction error's variance, a parameter, however long the log
 _CLEAR_MISFIT = 9  # three standard errors from the measured response
 _NEARER = 0.7  # share of the squared distance from it that may remain after more states
 _DECISIVE = 0.5  # a gain in the criterion that only a missing mode explains
@@ -181,7 +180,7 @@ class _Search:
         return float(misfit[worst]), float(self.measured.hz[self.measured.informative][worst])
 
     def ascend(self, progress: Callable[[str], None]) -> PemFit | None:
-        """Raise the order while that pays, and further while the residual test fails."""
+        """Raise the order until the fit passes its tests, or more states stop helping."""
         data = self.data
         each_state = data.inputs + 2 * data.outputs
         most = min(8 + 2 * data.outputs, MAX_ORDER, max(data.samples // (12 * each_state), 1))

@@ -1,4 +1,11 @@
-"""Starting points for tuning the filter, from a long regression on past samples."""
+"""Predictor-based subspace identification (PBSID), which gives the prediction-error fit its starts.
+
+A long regression y[k] = Σᵢ Θᵢ [y; u][k − i] gives the part of the coming outputs that the past
+predicts. Its leading singular vectors are the state x, and regressions on x give f and c.
+
+A. Chiuso, "The role of vector autoregressive modeling in predictor-based subspace
+identification", Automatica 43(6), 2007.
+"""
 
 from __future__ import annotations
 

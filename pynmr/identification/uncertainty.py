@@ -26,7 +26,7 @@ def confidence_region(data: IdData, fit: PemFit, measured: FrequencyResponse) ->
 
     Half follow the asymptotic covariance P, which holds if the model is right. The others are a
     wild bootstrap of the gradient over blocks of the log, which also covers a plant that is
-    nonlinear or changes with time. A draw that the log rules out as unstable is pulled in.
+    nonlinear or changes with time. A draw that the log rules out is drawn nearer.
 
     L. Ljung, System Identification: Theory for the User, 2nd ed., 1999, chapter 9.
     """

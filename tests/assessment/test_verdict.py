@@ -8,8 +8,10 @@ import pytest
 from scipy import signal
 
 import pynmr
-from benchmarks.random_logs import case, dead_time
+from benchmarks.random_logs import case, dead_time, flight_logged_slowly, short
 from pynmr.assessment import findings
+from pynmr.core.errors import InadequateData
+from pynmr.design.lqr import LqgSynthesis
 from tests import plants
 from tests.simulation import (
     binary_signal,
@@ -108,6 +110,7 @@ def test_a_refusal_crosses_process_boundaries():
     with pytest.raises(pynmr.Refusal) as refusal:
         pynmr.learn(0 * TIME, TIME, DT)
     assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)
+    assert pickle.loads(pickle.dumps(InadequateData("fit", "Why.", "How."))).remedy == "How."
 
 
 @pytest.mark.parametrize(
@@ -152,11 +155,12 @@ def test_a_hover_is_refused_when_the_logged_sensor_is_not_the_flown_one():
         pynmr.learn(u, y + np.random.default_rng(1).normal(0, y.std() / 2, y.shape), DT)
 
 
-@pytest.mark.parametrize("rows", [1, 4, 7])
-def test_a_hover_is_refused_when_its_measurement_is_logged_late(rows):
+@pytest.mark.parametrize("with_setpoint", [False, True])
+@pytest.mark.parametrize("rows", [1, 4, 12, 30])
+def test_a_hover_is_refused_when_its_measurement_is_logged_late(rows, with_setpoint):
     u, y = hover()
     with pytest.raises(pynmr.Refusal, match="only feedback"):
-        pynmr.learn(u[rows:], y[:-rows], DT, setpoint=0 * u[rows:])
+        pynmr.learn(u[rows:], y[:-rows], DT, setpoint=0 * u[rows:] if with_setpoint else None)
 
 
 def test_a_probe_under_a_constant_setpoint_is_not_taken_for_feedback():
@@ -204,6 +208,42 @@ def test_a_narrow_sweep_is_refused_and_its_leakage_is_not_informative():
 def test_a_loop_near_the_start_of_an_open_loop_sweep_is_warned_of():
     found = pynmr.learn(*swept(0.9, 12)).assessment.findings
     assert ("coverage", "warning") in [(each.topic, each.status) for each in found]
+
+
+def topics(refusal):
+    return [each.topic for each in refusal.value.assessment.findings if each.status == "failed"]
+
+
+def test_a_short_probe_that_may_hide_a_slow_change_of_sign_fails_coverage():
+    with pytest.raises(pynmr.Refusal, match="where the plant comes to rest") as refusal:
+        case(1093, short).learn()
+    assert topics(refusal) == ["coverage"]
+
+
+def test_weights_that_put_gain_above_the_band_fail_coverage():
+    u, y, dt = swept(0.05, 0.6)
+    with pytest.raises(pynmr.Refusal, match="still has gain above") as refusal:
+        pynmr.learn(u, y, dt, filter_poles=[-20, -25], delay=0.04, Q=1, R=1e-3, max_sensitivity=9)
+    assert topics(refusal) == ["coverage"]
+
+
+def test_a_loop_that_is_unstable_on_plants_that_the_log_allows_fails_stability():
+    u, y = probed(gust=2, noise=0.5)
+    settings = {"filter_poles": [-400, -450, -500], "Q": 1, "R": 1e-6, "max_sensitivity": np.inf}
+    with pytest.raises(pynmr.Refusal, match=r"unstable on \d+ of the") as refusal:
+        pynmr.learn(u, y, DT, delay=0, integral=False, **settings)
+    assert topics(refusal) == ["stability"]
+
+
+def test_a_slow_log_of_a_fast_loop_is_told_that_it_is_too_slow():
+    with pytest.raises(pynmr.Refusal, match="At 10 Hz the log is too slow"):
+        case(1185, flight_logged_slowly).learn()
+
+
+def test_a_programming_error_in_the_design_is_no_refusal(monkeypatch):
+    monkeypatch.setattr(LqgSynthesis, "law", lambda *_: np.ones(2) @ np.ones(3))
+    with pytest.raises(ValueError, match="matmul"):
+        pynmr.learn(*probed(), DT, order=3, delay=0)
 
 
 def test_a_long_dead_time_is_not_taken_for_feedback():

@@ -8,6 +8,9 @@ import pytest
 import pynmr
 from benchmarks.random_logs import case, frequency_sweep, stable_plant
 from pynmr.analysis.baseline_setpoint import rise_time
+from pynmr.assessment.check import Ledger
+from pynmr.core.settings import Settings
+from pynmr.pipeline.identify import identify, measure
 from tests import plants
 from tests.plants import Plant
 from tests.simulation import (
@@ -85,6 +88,24 @@ def test_a_load_leaves_no_error_and_saturation_no_wind_up(controller):
     assert rise_time(step, DT) > 0.25  # the command was at its limit all that time
     assert step.max() < 1.05
     assert abs(step[-1] - 1) < 1e-6
+
+
+def test_the_margin_holds_on_plants_that_the_design_never_saw(flight, controller):
+    dataset = controller.assessment.evidence.dataset
+    ledger = Ledger(dataset)
+    identified = identify(measure(dataset, ledger), Settings(r=100), ledger, lambda _: None)
+    np.testing.assert_allclose(identified.plants_in_units[0].a, controller.model.a, atol=1e-9)
+    fresh = identified.models.region(np.random.default_rng(99), 20, 1)
+    feedback, in_units = controller.law.feedback(DT), identified.measured.scaling.in_units
+    peaks = [peak_sensitivity(in_units(plant), feedback) for plant in fresh]
+    assert np.ptp(peaks) > 0.01
+    assert np.sort(peaks)[-2] < 2.01
+
+
+def test_trimming_the_log_hardly_moves_the_crossover(flight, controller):
+    u, y, setpoint = (rows[len(rows) // 20 :] for rows in (flight.u, flight.y, flight.setpoint))
+    trimmed = pynmr.learn(u, y, DT, setpoint=setpoint).assessment.nominal.crossover_hz
+    assert trimmed == pytest.approx(controller.assessment.nominal.crossover_hz, rel=0.15)
 
 
 def test_the_same_log_gives_the_same_controller(flight, controller):
