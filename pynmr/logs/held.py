@@ -81,9 +81,11 @@ def _rows(time: Array, present: np.ndarray, clock: Array) -> Array | None:
     clock = clock[stamped]
     if len(clock) < 2 or np.any(np.diff(time) < 0) or np.any(np.diff(clock) < 0):
         return None
-    # Rounding makes one of two stamps that differ only in how they were printed.
-    rows = np.interp(time[time <= clock[-1]], clock, stamped).round(3)
-    return rows if len(rows) else None
+    time = time[time <= clock[-1]]
+    if not len(time) or time[-1] < clock[0] or clock[0] == clock[-1]:
+        return None
+    rows = np.interp(time, clock, stamped) + np.minimum(time - clock[0], 0) / typical_step(clock)
+    return rows.round(3)  # makes one of two stamps that differ only in how they were printed
 
 
 def _has_no_rhythm(steps: Array) -> bool:
@@ -99,7 +101,7 @@ def _held(rows: Array, values: Array, count: int, lasts: float) -> Array:
     """The mean over each of `count` rows. After a step longer than `lasts`, values were lost."""
     at = np.arange(count, dtype=float)
     result = resample.latest(rows, values, at)
-    shared = np.unique(np.floor(rows[rows % 1 > 0]))
+    shared = np.unique(np.floor(rows[(rows % 1 > 0) & (rows > 0)]))
     result[shared.astype(int)] = resample.held_mean(rows, values[:, None], shared, 1.0)[:, 0]
     age = at - resample.latest(rows, rows, at)
     step = resample.latest(rows, np.diff(rows, append=count), at)

@@ -223,6 +223,13 @@ def test_nothing_left_is_inadequate_data():
         build((TIME, U), (TIME, Y), windows=((11, 11.01),))
     with pytest.raises(InputError, match="do not overlap"):
         build((TIME, U), (TIME + 100, Y))
+    with pytest.raises(InputError, match="do not overlap"):
+        build((TIME[::4], U[::4]), (TIME + 100, Y))
+
+
+def test_a_command_whose_log_ends_early_is_not_held_for_ever():
+    dataset = build((TIME[::10] - 5.8, U[::10]), (TIME, Y))
+    np.testing.assert_allclose(dataset.sources[0].windows, [(10, 10.2)], atol=0.005)
 
 
 @pytest.mark.parametrize(

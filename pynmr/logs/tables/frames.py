@@ -18,7 +18,7 @@ from pynmr.logs.tables.table import log_of_table
 
 
 def is_frame(source: object) -> bool:
-    return hasattr(source, "columns") and hasattr(source, "shape")
+    return hasattr(source, "shape") and hasattr(source, "columns")
 
 
 def log_of_frame(frame: Any, name: str, kind: str, selection: Selection) -> Log:
@@ -48,7 +48,8 @@ def frame_columns(frame: Any) -> list[Column]:
 def _pandas_column(label: object, series: Any) -> Column:
     if series.dtype.kind in "biuf":
         return column_of(label, series.to_numpy(float, na_value=np.nan))
-    return column_of(label, (series - series.min() if series.dtype.kind == "M" else series).values)
+    dates = series.dtype.kind == "M"  # with a time zone, they would come out as objects
+    return column_of(label, (series - series.min() if dates else series).to_numpy())
 
 
 def column_of(label: object, cells: Any) -> Column:
