@@ -6,16 +6,20 @@ import sys
 
 import pytest
 
-# Stops at the first stage, and loads SciPy's own BLAS there, as the stages would.
+# Stops at the second stage, and loads SciPy's own BLAS there, as the stages would.
 COUNT_THREADS = """
 import numpy, pynmr, threadpoolctl
 
 def count(stage):
-    import scipy.linalg
-    print(max(each["num_threads"] for each in threadpoolctl.threadpool_info()))
-    raise SystemExit
+    stages.append(stage)
+    if len(stages) == 2:
+        import scipy.linalg
+        print(max(each["num_threads"] for each in threadpoolctl.threadpool_info()))
+        raise SystemExit
 
-pynmr.learn(*numpy.random.default_rng(0).normal(size=(2, 500)), 0.01, progress=count)
+stages, (u, noise) = [], numpy.random.default_rng(0).normal(size=(2, 2000))
+y = numpy.convolve(u, [0, *0.8 ** numpy.arange(60)])[:2000] + 0.05 * noise
+pynmr.learn(u, y, 0.01, progress=count)
 """
 pytestmark = pytest.mark.skipif(os.cpu_count() < 2, reason="BLAS takes one thread on one core")
 
