@@ -19,6 +19,7 @@ from pynmr.rehearsal.simulator import Setup, SignalPath, Simulator, Sticks, near
 from pynmr.rehearsal.vehicle import Quadrotor
 
 STABILIZE, ALT_HOLD, AUTOTUNE, SYSTEM_ID = 0, 2, 15, 25
+CENTRED = Sticks(throttle=0.5)
 
 _LOOP_RATE = 400  # Hz, the default
 _STEPS_PER_LOOP = 3  # as SITL's own physics has it
@@ -238,18 +239,24 @@ def sweep(
     return max(missing)
 
 
+def start_autotune(pilot: Pilot) -> ArduPilot:
+    """From a hover. AutoTune holds the height, and pauses unless the sticks stay centred."""
+    copter = _copter(pilot)
+    copter.sticks(CENTRED)
+    copter.set_mode(ALT_HOLD)
+    copter.set_mode(AUTOTUNE)
+    return copter
+
+
 def autotune(pilot: Pilot) -> float:
     """How long pynmr keeps control once AutoTune has started."""
     copter = _copter(pilot)
     pilot.take_off()
     if copter.pynmr_flies != pilot.pynmr:
         raise Crash
-    centred = Sticks(throttle=0.5)
-    copter.sticks(centred)
-    copter.set_mode(ALT_HOLD)
-    copter.set_mode(AUTOTUNE)
+    start_autotune(pilot)
     start = pilot.vehicle.time
-    pilot.fly(3, lambda _: centred, until=lambda: not copter.pynmr_flies)
+    pilot.fly(3, lambda _: CENTRED, until=lambda: not copter.pynmr_flies)
     return pilot.vehicle.time - start
 
 

@@ -1,19 +1,24 @@
 """The adapters at run time, inside stand-in firmwares."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from pynmr.core.dataset import Channel
+from pynmr.core.schedule import Schedule
 from tests.firmware.rig import AXES, DEGREES, FACTS, designed
 
 both = pytest.mark.parametrize("firmware", FACTS)
 TARGETS = np.array([1.0, -0.5, 2.0])
 
 
+@cache
 def all_axes(firmware):
-    return [designed(firmware, axis) for axis in AXES]
+    schedule = Schedule(Channel("throttle", ""), 0.3, low=0, high=1, slope=0.5)
+    return [replace(designed(firmware, axis), schedule=schedule) for axis in AXES]
 
 
 def assert_stock_flies(vehicle, stock, axes=slice(None), **conditions):
@@ -30,6 +35,8 @@ def assert_flies_like(vehicle, controllers, per_radian, signs=(1, 1, 1)):
     for controller in controllers:
         index, stride = AXES.index(controller.axis), round(controller.dt * vehicle.facts.tick_hz)
         factor, reference = per_radian * signs[index], controller.reference("float64")
+        if controller.schedule:
+            reference.schedule(vehicle.io.throttle)
         ticks = slice(0, None, stride)
         expected = [
             reference.step(factor * TARGETS[index], factor * y) for y in trace.rate[ticks, index]
@@ -40,7 +47,7 @@ def assert_flies_like(vehicle, controllers, per_radian, signs=(1, 1, 1)):
 
 
 @both
-def test_each_axis_gets_its_controllers_units_and_signs(launch, firmware):
+def test_each_axis_gets_its_controllers_units_signs_and_throttle(launch, firmware):
     assert_flies_like(launch(*all_axes(firmware)), all_axes(firmware), DEGREES)
 
 
@@ -139,6 +146,18 @@ def test_a_dead_gyro_hands_back_until_the_switch_is_cycled(launch, firmware):
         vehicle.io.axes = axes
         vehicle.fly(0.1)
         assert vehicle.io.flying == flying
+
+
+@both
+def test_a_sustained_oscillation_hands_back(launch, firmware):
+    vehicle = launch(*all_axes(firmware))
+    vehicle.io.axes = 7
+    vehicle.fly(0.1)
+    assert vehicle.io.flying == 7
+    time = np.arange(2 * vehicle.facts.tick_hz) / vehicle.facts.tick_hz
+    vehicle.fly(2, gyro_error=np.outer(np.sin(2 * np.pi * 5 * time), [2, 0, 0]), stuck=True)
+    assert vehicle.io.flying == 0
+    assert b"oscillation" in vehicle.io.message
 
 
 @both
