@@ -8,9 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pynmr.core.dataset import Dataset, Segment
-from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.frequency_response import INFORMATIVE_ERROR, FrequencyResponse
 from pynmr.core.lti import Array, ComplexArray
-from pynmr.spectral.spectrogram import BandRegression, Spectrogram, band_edges, regress
+from pynmr.spectral.spectrogram import (
+    STRONG_INSTRUMENT,
+    BandRegression,
+    Spectrogram,
+    band_edges,
+    regress,
+)
 from pynmr.stock.filters import Ratio
 from pynmr.stock.flown import hover_throttle
 from pynmr.stock.parameters import Parameters
@@ -19,8 +25,6 @@ _WINDOW_S = 2.0  # resolves 1 Hz; below that, airspeed and the pilot's own feedb
 _DIFFERENCES = (1, 1, 2, 2, 1, 1, 1)  # one more for the rate, which is the command's integral
 _TOP_HZ = 60.0  # no motor answers faster
 _ALIASED = 0.35  # of the log's rate
-_STRONG = 10.0  # the usual bound on F below which an instrument is weak, and biased
-_INFORMATIVE_ERROR = 0.25  # relative standard error
 _BRIEF = 0.03  # of a flight
 _IDLE = 0.05  # throttle
 # Thrust goes with the square of rotor speed, so the gain is at most proportional to throttle. Real
@@ -107,8 +111,8 @@ def measure_flight(
     noise = np.median(np.abs(whole.lines[[2, 0]]) ** 2, axis=1) / np.log(2)
     return FlightResponse(
         bands,
-        bands.strength > _STRONG,
-        (bands.strength > _STRONG) & (precision > _INFORMATIVE_ERROR**-2),
+        bands.strength > STRONG_INSTRUMENT,
+        (bands.strength > STRONG_INSTRUMENT) & (precision > INFORMATIVE_ERROR**-2),
         hover,
         _highest_throttle(dataset, hover),
         _likely_slope(dataset, hover),

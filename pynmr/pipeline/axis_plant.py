@@ -10,7 +10,7 @@ from pynmr.analysis.baseline_setpoint import baseline_step_response
 from pynmr.assessment import findings, rate_loop
 from pynmr.assessment.check import Ledger
 from pynmr.core.dataset import Dataset
-from pynmr.core.errors import InadequateData
+from pynmr.core.errors import InadequateData, InputError
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.schedule import Schedule
 from pynmr.core.settings import Settings
@@ -28,7 +28,7 @@ from pynmr.signals import screening
 from pynmr.signals.id_data import IdData
 from pynmr.signals.outliers import without_outliers
 from pynmr.signals.scaling import Scaling
-from pynmr.stock.flown import attitude_gain, gyro_filters
+from pynmr.stock.flown import attitude_gain, gyro_filters, hover_throttle
 from pynmr.stock.pid import StockPid
 
 _DRAWS = 240  # half shape a design, and half judge it
@@ -54,6 +54,7 @@ def identify_axis(
     dataset: Dataset, settings: Settings, ledger: Ledger, progress: Progress
 ) -> AxisPlant:
     """The physical model if it explains the flight, or else a model of free order."""
+    _check_throttle(dataset)
     mended = without_outliers(dataset)
     ledger.show(dataset=mended)
     screening.check_signals(mended)
@@ -71,9 +72,18 @@ def identify_axis(
             return plant
     identified = identify(measure(dataset, ledger), settings, ledger, progress)
     learned, seen = LearnedPlant.of(identified), identified.measured
-    plants = PlantSet.of_systems(learned.plants, flight, identified.models.delay)
+    draws = map(seen.scaling.in_units, identified.models.validation_draws(0))
+    plants = PlantSet.of_systems((*learned.plants, *draws), flight, identified.models.delay)
     measured = seen.response.rescaled(seen.scaling.plant)
     return AxisPlant(learned, plants, flight, measured, flown, identified=identified)
+
+
+def _check_throttle(dataset: Dataset) -> None:
+    if dataset.schedule and not 0 <= (usual := hover_throttle(dataset)) <= 1:
+        raise InputError(
+            f"A multirotor's rate loop is scheduled on throttle from 0 to 1, but "
+            f"{dataset.schedule.name} is about {usual:.4g}. Scale it, or leave out --schedule."
+        )
 
 
 def _physical(

@@ -10,6 +10,7 @@ import numpy as np
 
 from pynmr.assessment import findings, rate_loop
 from pynmr.assessment.check import Ledger
+from pynmr.assessment.schedule import gain_law
 from pynmr.controller.controller import Controller
 from pynmr.controller.realisation import hold_leak, realise
 from pynmr.core.dataset import Dataset
@@ -19,12 +20,14 @@ from pynmr.core.schedule import Schedule
 from pynmr.core.settings import Settings
 from pynmr.core.threads import single_threaded
 from pynmr.core.verdict import Refusal, refusal
+from pynmr.identification.gain_law import estimate_gain_law
 from pynmr.pipeline.axis_design import AxisDesign, design_axis
 from pynmr.pipeline.axis_plant import AxisPlant, identify_axis
 from pynmr.pipeline.identify import Progress, identify, measure
 from pynmr.pipeline.plant import LearnedPlant
 from pynmr.pipeline.synthesise import synthesise
 from pynmr.signals import screening
+from pynmr.signals.outliers import without_outliers
 from pynmr.stock.next_flight import with_pilots_remedy
 
 
@@ -36,10 +39,11 @@ def learn_dataset(
     if settings.in_attitude_loop(dataset):
         return learn_axis(dataset, settings, progress)[0]
     with _learning(dataset, settings, progress) as ledger:
+        dataset, schedule = _at_operating_point(dataset, ledger)
         identified = identify(measure(dataset, ledger), settings, ledger, progress)
         law = synthesise(identified, settings, ledger, progress)
         ledger.check(rate_loop.alone(dataset))
-        return _controller(law, LearnedPlant.of(identified), settings, ledger)
+        return _controller(law, LearnedPlant.of(identified), settings, ledger, schedule)
 
 
 def learn_axis(
@@ -74,6 +78,15 @@ def _learning(dataset: Dataset, settings: Settings, progress: Progress) -> Itera
         broken = InadequateData("fit", reason, f"Try a low --order. {screening.EXCITE}")
         assessment = refusal(broken, ledger.assessment).assessment
     raise Refusal(with_pilots_remedy(assessment))
+
+
+def _at_operating_point(dataset: Dataset, ledger: Ledger) -> tuple[Dataset, Schedule | None]:
+    """The log as if its scheduling signal had stood still, and the schedule that undoes that."""
+    if dataset.schedule is None:
+        return dataset, None
+    law = estimate_gain_law(without_outliers(dataset))
+    ledger.check(gain_law(dataset.schedule, law))
+    return (law.at_operating_point(dataset), law.schedule) if law else (dataset, None)
 
 
 def _controller(

@@ -10,6 +10,7 @@ import scipy
 
 from pynmr.core.lti import Array, ComplexArray
 
+STRONG_INSTRUMENT = 10.0  # the usual bound on F below which an instrument is weak, and biased
 _HOPS = 3  # a window; squared Hann windows then add up to a constant
 _SHORTEST = 0.4  # of a window: a shorter segment leaks too much
 _FIRST_LINE = 2  # the lines below lie in the main lobe of a drift
