@@ -17,7 +17,7 @@ attitude_gain = click.option(
     type=float,
     metavar="P",
     help="The gain, in 1/s, of the attitude loop that will close around the rate loop. "
-    "0 for none.  [default: as a flight log states it]",
+    "0 for none. `tune` applies it to roll and pitch.  [default: as a flight log states it]",
 )
 
 

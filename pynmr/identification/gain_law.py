@@ -62,9 +62,8 @@ def estimate_gain_law(dataset: Dataset) -> GainLaw | None:
     fit = scipy.optimize.least_squares(residuals, np.zeros(2))
     misfit = float(2 * fit.cost / max(len(fit.fun) * 2 / 3 - 2, 1))
     covariance = max(misfit, 1) * np.linalg.inv(fit.jac.T @ fit.jac + 1e-9 * np.eye(2))
-    schedule = Schedule(
-        dataset.schedule, centre, low, high, *(fit.x / span ** _POWERS[1:]).tolist()
-    )
+    slope, curvature = (fit.x / span ** _POWERS[1:]).tolist()
+    schedule = Schedule(dataset.schedule, centre, low, high, slope, curvature)
     ends = ((np.array([[low], [high]]) - centre) / span) ** _POWERS[1:]
     deviations = np.sqrt(np.einsum("ei,ij,ej->e", ends, covariance, ends))
     error = float((deviations / schedule.gain([low, high])).max())

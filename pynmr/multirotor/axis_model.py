@@ -28,6 +28,7 @@ from pynmr.stock.filters import Ratio
 
 LOG_GAIN, DAMPING, LOG_LAG, DELAY, LEAD, INCIDENCE, SPEED_MOMENT, SLOPE, LEAD_SLOPE = range(9)
 
+USUAL_MOTOR_LAG = 0.025  # s
 _NONLINEARITY = 0.04  # no band is trusted further than this share
 _BATTERY = 0.03  # deviation of the gain from the flight's mean, over a discharge
 # Motors speed up faster than they slow down, so their lag depends on the motion. Their torque does
@@ -142,7 +143,7 @@ class _Problem:
             [
                 (0, 1e3, -np.inf, np.inf),
                 (1, 2, 0, np.inf),
-                (np.log(0.025), 1, np.log(0.001), 0),
+                (np.log(USUAL_MOTOR_LAG), 1, np.log(0.001), 0),
                 (0.005, 0.015, 0, 0.2),
                 (0.06, 0.1, 0, 2) if yaw else (0, 1e-6, 0, 0),
                 (0, 1e-6, 0, 0) if yaw else (0, 20, -np.inf, np.inf),

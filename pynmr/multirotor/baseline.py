@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pynmr.core.dataset import Dataset
-from pynmr.multirotor.cascade import Candidate, Cascade
+from pynmr.multirotor.cascade import Cascade
 from pynmr.multirotor.performance import Performance
 from pynmr.multirotor.requirements import Requirements, log_cost
 from pynmr.multirotor.stock_gains import candidate_of_pid
@@ -33,12 +33,10 @@ def pid_that_flew(dataset: Dataset) -> StockPid | None:
     return pid if pid and replay(pid, dataset).reproduced else None
 
 
-def requirements_for(
-    dataset: Dataset, cascade: Cascade, flown: Candidate | None, command_noise: float
-) -> Requirements:
-    """Limits that the flown tune sets, or else the log. `command_noise` is the logged RMS.
+def requirements_for(dataset: Dataset, cascade: Cascade, command_noise: float) -> Requirements:
+    """Limits that the stated PID sets, even if another controller flew; or else the log does.
 
-    Motors that a stated PID would drive are a standard even if another controller flew.
+    `command_noise` is the logged command's RMS noise.
     """
     noises = [
         share * cascade.motor_noise(candidate_of_pid(pid, cascade))
@@ -49,8 +47,9 @@ def requirements_for(
     logged = max(_MORE_NOISE * command_noise, _NOISE_WITHOUT_BASELINE * spread)
     budget = _MORE_NOISE * max(noises, default=0) or logged
     limits = Requirements(motor_noise=budget, setpoint_gain=budget)
-    if flown is None:
+    if not (stated := flown_pid(dataset)):
         return limits
+    flown = candidate_of_pid(stated, cascade)
     return replace(
         limits,
         setpoint_gain=max(budget, _MORE_SETPOINT_GAIN * cascade.setpoint_gain(flown)),

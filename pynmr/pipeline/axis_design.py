@@ -44,7 +44,7 @@ def design_axis(
     cascade = cascade_of(plant, next(gain for gain in gains if gain is not None))
     pid = candidate_of_pid(plant.flown, cascade) if plant.flown else None
     requirements = replace(
-        requirements_for(dataset, cascade, pid, command_noise(plant.flight)),
+        requirements_for(dataset, cascade, command_noise(plant.flight)),
         max_sensitivity=min(settings.max_sensitivity, _BRINK),
         crossover_hz=settings.bandwidth,
     )

@@ -14,7 +14,7 @@ from pynmr.core.errors import InadequateData, InputError
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.schedule import Schedule
 from pynmr.core.settings import Settings
-from pynmr.multirotor.axis_model import AxisModel, fit_axis, measured_in_hover
+from pynmr.multirotor.axis_model import USUAL_MOTOR_LAG, AxisModel, fit_axis, measured_in_hover
 from pynmr.multirotor.baseline import pid_that_flew
 from pynmr.multirotor.cascade import Cascade
 from pynmr.multirotor.flight_response import FlightResponse, measure_flight
@@ -75,7 +75,9 @@ def identify_axis(
     draws = map(seen.scaling.in_units, identified.models.validation_draws(0))
     plants = PlantSet.of_systems((*learned.plants, *draws), flight, identified.models.delay)
     measured = seen.response.rescaled(seen.scaling.plant)
-    return AxisPlant(learned, plants, flight, measured, flown, identified=identified)
+    scheduled = dataset.schedule and not settings.fixes_law
+    schedule = throttle_schedule(plants, USUAL_MOTOR_LAG) if scheduled else None
+    return AxisPlant(learned, plants, flight, measured, flown, schedule, identified=identified)
 
 
 def _check_throttle(dataset: Dataset) -> None:

@@ -27,6 +27,8 @@ def tune_axis(
     """A refusal is a result here: that axis stays with the PID that flew."""
     if isinstance(dataset, InadequateData):
         return AxisTuning(axis, refusal(dataset, Assessment(evidence=Evidence())).assessment)
+    if axis == "yaw":  # its attitude loop is far slower than the tilt's
+        settings = replace(settings, attitude_gain=None)
     stated = flown_pid(dataset)
     gains = stated.gains if stated else {}
 

@@ -32,7 +32,9 @@ def flight(seed, swing=8.0, closed=False, samples=6000):
 def test_the_law_is_found(seed, closed):
     schedule = estimate_gain_law(dataset_from_arrays(**flight(seed, closed=closed))).schedule
     speeds = np.array([13.0, 27.0])
-    assert schedule.gain(speeds) == pytest.approx((speeds / schedule.operating_point) ** 2, rel=0.06)
+    assert schedule.gain(speeds) == pytest.approx(
+        (speeds / schedule.operating_point) ** 2, rel=0.06
+    )
 
 
 def test_the_scheduled_loop_answers_alike_at_any_airspeed():
