@@ -132,7 +132,7 @@ def regress(
 def _local_level(power: Array) -> Array:
     """Each cell's noise level: its band's median, raised where its window is loud nearby."""
     usual = np.median(power, axis=0) + 1e-6 * power.mean(axis=0) + 1e-150
-    nearby = scipy.linalg.toeplitz(np.arange(len(usual)) <= _BANDS_PER_OCTAVE).astype(float)
+    nearby = scipy.linalg.toeplitz((np.arange(len(usual)) <= _BANDS_PER_OCTAVE).astype(float))
     return usual * (1 + (power / usual) @ (nearby / nearby.sum(axis=0))) / 2
 
 
