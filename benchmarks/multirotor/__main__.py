@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 import pynmr
 from benchmarks.multirotor import trials
 from benchmarks.multirotor.crafts import CRAFTS
+from benchmarks.multirotor.ideal_pid import with_ideal_pid
 from benchmarks.multirotor.recording import record
 
 HEADS = ["Craft", "Controller", "Tilt in gusts °", "Over best PID", "Motor noise %"]
@@ -34,12 +36,13 @@ def other_cells(contender: trials.Contender) -> list[str]:
     ]
 
 
-def compare(name: str, seed: int, seconds: float, whole: bool) -> float:
-    """Print a craft's rows, and return the learned controllers' tilt over the best PID's."""
+def compare(name: str, seed: int, seconds: float, whole: bool) -> dict[str, float]:
+    """Print a craft's rows, and return each contender's tilt in gusts."""
     with tempfile.TemporaryDirectory() as folder:
         tuning = pynmr.tune(record(CRAFTS[name], Path(folder) / "flight.ulg", seed, seconds))
     # The trials meet other gusts and noise than the log did.
     contenders = trials.contenders(CRAFTS[name], tuning, seed + 1000)
+    contenders["ideal PID"] = replace(contenders["flown PID"], craft=with_ideal_pid(CRAFTS[name]))
     tilts = {key: trials.unless_crashed(trials.gust_error, x) for key, x in contenders.items()}
     kept = {
         "best PID": [axis.axis for axis in tuning.axes if not axis.stock_gains],
@@ -49,7 +52,7 @@ def compare(name: str, seed: int, seconds: float, whole: bool) -> float:
         label = f"{key} (not {', '.join(kept[key])})" if kept.get(key) else key
         cells = [name, label, cell(tilts[key]), cell(tilts[key] / tilts["best PID"])]
         print("|", " | ".join(cells + (other_cells(contender) if whole else [])), "|", flush=True)
-    return tilts["learned"] / tilts["best PID"]
+    return tilts
 
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.multirotor", description=__doc__)
@@ -63,12 +66,15 @@ if options.logs < 1:
 
 heads = HEADS[:4] if options.gusts_only else HEADS
 print("|", " | ".join(heads), "|\n" + "| --- " * len(heads) + "|")
-ratios = [
+flights = [
     compare(name, seed, options.seconds, not options.gusts_only)
     for name in options.only or CRAFTS
     for seed in range(options.logs)
 ]
-print(
-    f"\nTilt in gusts, learned over best PID: geometric mean {geometric_mean(ratios):.2f}, "
-    f"from {min(ratios):.2f} to {max(ratios):.2f}."
-)
+print()
+for rival in "flown PID", "best PID", "ideal PID":
+    ratios = [tilts["learned"] / tilts[rival] for tilts in flights]
+    print(
+        f"Tilt in gusts, learned over {rival}: geometric mean {geometric_mean(ratios):.2f}, "
+        f"from {min(ratios):.2f} to {max(ratios):.2f}."
+    )

@@ -16,7 +16,7 @@ _LEG_FREQUENCY = 40.0  # rad/s, critically damped; stable at steps of up to 10 m
 _GRIP = 20.0  # 1/s: how fast the ground stops a slide and levels the frame
 _CRASH_TILT = math.radians(60)
 _CRASH_SPEED = 4.0  # m/s
-_GUST_TIME = 0.3  # s, the correlation time of turbulence
+GUST_TIME = 0.3  # s, the correlation time of turbulence
 _ACCELEROMETER_NOISE = 2e-3  # m/s² per √Hz
 _ROTOR_SPREAD = (1.0, 1.013, 0.991, 0.978)  # no two rotors vibrate in step
 
@@ -149,7 +149,7 @@ class Quadrotor:
         dq = (torque[1] + (iz - ix) * r * p) / iy + self.knock[1] - frame.rate_damping * q
         dr = (torque[2] + (ix - iy) * p * q) / iz + self.knock[2] - frame.rate_damping * r
         if self.turbulence:
-            kept = math.exp(-dt / _GUST_TIME)
+            kept = math.exp(-dt / GUST_TIME)
             spread, (a, b) = self.turbulence * math.sqrt(1 - kept * kept), self._gust
             self._gust = self._weather(kept * a, spread), self._weather(kept * b, spread)
             dp, dq = dp + self._gust[0], dq + self._gust[1]
