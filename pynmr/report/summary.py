@@ -118,7 +118,7 @@ def _gains(
     if retuned:
         yield f"The new gains {_promise(retuned, 'stock', noise)}."
         if compared:
-            yield f"The learned controller should do better still on {_names(compared)}."
+            yield f"The learned controller should do best on {_names(compared)}."
     elif compared:
         yield f"On {_names(compared)} it {_promise(compared, 'learned', noise)}."
     elif kept:
@@ -128,7 +128,8 @@ def _gains(
 def _doubts(
     learned: list[AxisTuning], kept: list[AxisTuning], refused: list[AxisTuning]
 ) -> Iterator[str]:
-    if thin := [each for each in kept if each.flown and not each.flown.safe]:
+    unchanged = [each for each in (*kept, *learned) if not each.stock]
+    if thin := [each for each in unchanged if each.flown and not each.flown.safe]:
         yield f"The flown margin on {_names(thin)} is thin: watch for oscillation."
     if alone := [each for each in learned if not each.flown]:
         yield (
@@ -150,7 +151,7 @@ def _promise(axes: list[AxisTuning], which: str, noise: float) -> str:
     cuts = [
         f"{name} error by {_span([1 - ratio for ratio in reversed(found)])}"
         for name, figure in (("gust", "gust_error"), ("stick", "tracking_error"))
-        if (found := ratios(figure)) and found[0] < 1 / _NOTICEABLE
+        if (found := ratios(figure)) and found[0] < 1 / _NOTICEABLE and found[-1] <= _NOTICEABLE
     ]
     gains = [f"cut {' and '.join(cuts)}"] if cuts else []
     if any(new.safe and not flown.safe for flown, new in pairs):

@@ -103,3 +103,10 @@ def test_c_that_failed_verification_is_not_recommended(capsys, tmp_path):
     assert json.loads(capsys.readouterr().out)["verified"] is False
     write_tuning_report(of("learned", "keep", "keep", unverified="No cc."), tmp_path / "r.html")
     assert "It is not verified. No cc." in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_figure_is_never_both_gain_and_price_and_no_thin_margin_goes_unsaid():
+    slower = axis("pitch", "stock", stock=performance(1.1, 0.09, 2.0))
+    reason = of_tuning(tuning(axis("roll", "stock"), slower, axis("yaw", stock=None))).reason
+    assert reason.count("stick error") == 1 and "1.5 times the stick error" in reason
+    assert "The flown margin on yaw is thin" in reason
