@@ -22,7 +22,9 @@ _MORE_NOISE = 1.7
 _YAW_SHARE_OF_ROLL = 0.5
 _NOISE_WITHOUT_BASELINE = 0.07  # of the command's spread in the log
 _BETTER_TRACKING = 0.95
-_MORE_SETPOINT_GAIN = 1.2
+# Of the noise budget. A setpoint path with more gain inverts the motors' lag beyond the band that
+# the log shows, and overshoots where that lag is not as fitted. A flown feed-forward raises it.
+_SETPOINT_SHARE = 0.75
 _MOST_OVERSHOOT = 0.3  # of a step. A feed-forward that is made for smooth sticks has more.
 _CLEARLY_BETTER = 0.9  # a smaller change in the cost is within the model's error
 
@@ -46,13 +48,13 @@ def requirements_for(dataset: Dataset, cascade: Cascade, command_noise: float) -
     spread = float(np.concatenate([segment.u for segment in dataset.segments]).std())
     logged = max(_MORE_NOISE * command_noise, _NOISE_WITHOUT_BASELINE * spread)
     budget = _MORE_NOISE * max(noises, default=0) or logged
-    limits = Requirements(motor_noise=budget, setpoint_gain=budget)
+    limits = Requirements(motor_noise=budget, setpoint_gain=_SETPOINT_SHARE * budget)
     if not (stated := flown_pid(dataset)):
         return limits
     flown = candidate_of_pid(stated, cascade)
     return replace(
         limits,
-        setpoint_gain=max(budget, _MORE_SETPOINT_GAIN * cascade.setpoint_gain(flown)),
+        setpoint_gain=max(limits.setpoint_gain, _MORE_NOISE * cascade.setpoint_gain(flown)),
         tracking_error=_BETTER_TRACKING * cascade.tracking_error(flown),
         overshoot=float(
             np.clip(cascade.overshoot(cascade.tracking(flown)), limits.overshoot, _MOST_OVERSHOOT)

@@ -21,7 +21,7 @@ from pynmr.multirotor.cascade import ENCLOSED, Candidate, Cascade
 from pynmr.multirotor.plants import PlantSet
 from pynmr.multirotor.requirements import Requirements, Tuned, tune
 
-_REACH = np.array([1.5, 2.5, 1.5, 1.5, 0.7, 1.5])  # of each parameter, beyond the starts
+_REACH = np.array([1.5, 2.5, 1.5, 1.5, 2.5, 2.5])  # of each parameter, beyond the starts
 _SPARE_GAIN = 1.15  # about what the allowance on the peak sensitivity away from a hover is worth
 _NEGLIGIBLE = 0.03  # of the throttle's range: an extreme so near the hover shows no curvature
 _MISFIT_AT_GAIN_LIMIT = 0.05  # the setpoint path would miss its model by this to avoid that gain
