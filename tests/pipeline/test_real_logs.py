@@ -23,3 +23,19 @@ def test_a_real_log_gives_a_quick_loop(real_logs, name, options, least_hz, close
     assert learned.assessment.nominal.crossover_hz > least_hz
     assert learned.assessment.evidence.measured.feedback == closed
     assert 0 in learned.law.integrated
+
+
+@pytest.mark.parametrize("name", ["px4_quad.ulg", "betaflight_4_2.bbl"])
+def test_trimming_a_flight_changes_neither_the_verdict_nor_the_crossover(real_logs, name):
+    whole = pynmr.learn_log(real_logs / name, axis="roll").assessment
+    dataset = whole.evidence.dataset
+    first, last = dataset.segments[0], dataset.segments[-1]
+    start, end = first.start, last.start + len(last.u) * dataset.dt
+    for window in (start + 0.05 * (end - start), end), (start, end - 0.05 * (end - start)):
+        trimmed = pynmr.learn_log(real_logs / name, axis="roll", windows=window).assessment
+        assert trimmed.nominal.crossover_hz == pytest.approx(whole.nominal.crossover_hz, rel=0.15)
+
+
+def test_a_sweep_at_ardupilots_mixer_gives_all_three_axes(real_logs):
+    pytest.importorskip("pymavlink")
+    assert len(pynmr.tune(real_logs / "sitl_mixer_sweep.bin").controllers) == 3
