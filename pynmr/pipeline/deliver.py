@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from pynmr.controller.storage import CONTROLLER_FILE
@@ -81,5 +83,7 @@ def _verified(tuning: Tuning, code: list[Path], progress: Progress) -> Tuning:
         return replace(tuning, unverified=str(missing))
     progress("Verifying the C")
     folder = next(path.parent for path in code if path.suffix == ".c")
-    results = (verify(controller, folder) for controller in tuning.controllers.values())
-    return replace(tuning, verifications=tuple(results))
+    # Most of the time is the compiler's, which threads can overlap.
+    with ThreadPoolExecutor() as pool:
+        results = pool.map(partial(verify, folder=folder), tuning.controllers.values())
+        return replace(tuning, verifications=tuple(results))
