@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean, pvariance
 
+from numpy.lib.stride_tricks import sliding_window_view
+
 from pynmr.rehearsal.pilot import Crash, Pilot, Sample
 from pynmr.rehearsal.simulator import Sticks
 
@@ -17,6 +19,7 @@ _GUSTS = 0.02  # RMS, as a share of the craft's authority
 _RECOVERED = 10.0  # degrees of tilt
 _SMOOTH_SWITCH = 1.5  # degrees of tilt
 _SMALL_EFFORT = 0.05  # of the motors' range: too little to tip a craft on its legs
+_HELD = 0.1  # s. Wind-up lasts longer, and the rotors' vibration averages out.
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,9 @@ def touchdown(pilot: Pilot) -> float:
     )
     throttle = 0.9 * pilot.hover_throttle
     samples = pilot.fly(3, lambda time: Sticks(throttle=throttle * max(0.0, 1 - time / 2)))
-    return max(sample.effort for sample in samples)
+    rows = round(_HELD / pilot.tick)
+    held = sliding_window_view([sample.commands for sample in samples], rows, axis=0).mean(axis=-1)
+    return float(abs(held).max())
 
 
 def knock(pilot: Pilot) -> float:

@@ -26,7 +26,11 @@ class Sample(NamedTuple):
     pitch: float
     tilt: float
     rate: float
-    effort: float  # the largest roll, pitch or yaw share of the motor commands
+    commands: tuple[float, ...]  # the roll, pitch and yaw shares of the motor commands
+
+    @property
+    def effort(self) -> float:
+        return max(map(abs, self.commands))
 
 
 class Pilot:
@@ -89,4 +93,4 @@ class Pilot:
             for axis in range(3)
         )
         angles = map(math.degrees, (roll, pitch, vehicle.tilt, math.hypot(*vehicle.rates)))
-        return Sample._make([*angles, max(map(abs, shares)) / 4])
+        return Sample._make([*angles, tuple(share / 4 for share in shares)])
