@@ -27,7 +27,7 @@ _TRACKING_WEIGHT = 0.3  # a per cent of tracking error is worth this many of gus
 _SAFETY_PRICE, _NOISE_PRICE, _OVERSHOOT_PRICE, _TRACKING_PRICE = 20.0, 3.0, 3.0, 1.0
 _INSIDE = 0.01  # the search aims this far inside the margins, as it approaches them from outside
 _RATE_OVERSHOOT, _ATTITUDE_OVERSHOOT = 0.12, 0.03
-_WIDENINGS = (1.05, 1.3, 1.6)  # of the uncertainty: more, if the unseen draws fail a design
+WIDENINGS = (1.05, 1.3, 1.6)  # of the uncertainty: more, if the unseen draws fail a design
 _CROSSOVER_TOLERANCE = 0.03  # of the loop's gain, where it is asked to cross 1
 
 
@@ -61,10 +61,11 @@ def tune(
     bounds: Array,
     cascade: Cascade,
     requirements: Requirements,
+    widenings: Sequence[float] = WIDENINGS,
 ) -> Tuned[T] | None:
     """The best controller that `build` can make, or else the one nearest to being safe."""
     tuned = None
-    for widening in _WIDENINGS:
+    for widening in widenings:
         score = _Score(build, cascade, requirements, widening)
         if not (best := descend(score, starts, bounds)):
             break

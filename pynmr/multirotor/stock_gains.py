@@ -7,11 +7,14 @@ import numpy as np
 from pynmr.core.lti import Array, ComplexArray
 from pynmr.multirotor.cascade import Candidate, Cascade
 from pynmr.multirotor.performance import predict
-from pynmr.multirotor.requirements import Requirements, Tuned, tune
+from pynmr.multirotor.requirements import WIDENINGS, Requirements, Tuned, tune
 from pynmr.stock.pid import StockPid
 
 # How far one flight's evidence may move a gain from the flown one, as factors.
 _MOST_LOWERED, _MOST_RAISED, _MOST_RAISED_INTEGRAL = 20.0, 3.0, 20.0
+# An unscheduled PID is held back at full throttle, where the uncertainty is widest and slack in
+# enclosing it costs most. Its search is quick, so it can try with none first.
+_WIDENINGS = (0.85, *WIDENINGS)
 
 
 def candidate_of_pid(pid: StockPid, cascade: Cascade) -> Candidate:
@@ -47,7 +50,7 @@ def tune_stock_pid(
     bounds = np.clip(ranges, -np.log(_MOST_LOWERED), raised)
     levels = (level + extra * more_i for level in (-1.2, -0.5, 0, 0.6) for extra in (0, 1))
     starts = [np.clip(each, *bounds) for each in levels]
-    if not (best := tune(build, starts, bounds, cascade, requirements)):
+    if not (best := tune(build, starts, bounds, cascade, requirements, _WIDENINGS)):
         return None
     pid = flown.with_gains(dict(zip(names, best.controller, strict=True)), rounded=True)
     candidate = candidate_of_pid(pid, cascade)
