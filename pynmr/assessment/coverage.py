@@ -14,6 +14,7 @@ from pynmr.core.settings import Settings
 from pynmr.design.targets import Targets
 from pynmr.design.tuning import bandwidth_miss, roll_off_excess
 from pynmr.signals.id_data import IdData
+from pynmr.spectral.exogeneity import STEP
 
 _NEAR, _WELL_ABOVE = 2, 5  # ratios of frequencies
 _SHORT_LOG = 500  # rows; the band of a longer one reaches two decades below its top
@@ -67,7 +68,7 @@ def _below_band(
         )
         return failed("coverage", text, f"Try a higher --order. Or: {remedy}")
     unchecked = settings.weighted and math.isinf(settings.max_sensitivity)
-    changes = sum(np.diff(run.u).any(axis=0).sum() for run in data.segments)
+    changes = sum((np.abs(np.diff(run.u)) > STEP).any(axis=0).sum() for run in data.segments)
     if not vouched and data.samples < min(_SHORT_LOG, _LONG_HOLD * changes):
         text = (
             f"{data.samples} rows of a quick probe do not show where the plant comes to rest. A "

@@ -15,6 +15,7 @@ _WILD = 10  # times the range that holds 90% of a signal; no manoeuvre leaps tha
 _HAMPEL_REACH = 7  # rows each side of a sample, and so the longest burst that a median outvotes
 _HAMPEL_LIMIT = 10  # median absolute deviations, or 6.7 standard deviations of Gaussian noise
 _LONGEST_MENDED = 3  # rows; a straight line over more would itself be an outlier
+_ANSWER = 3  # times a measurement's range so far
 _MOST_LISTED = 3
 
 
@@ -22,7 +23,7 @@ def without_outliers(dataset: Dataset) -> Dataset:
     """The dataset with its angles unwrapped and its bad samples mended or cut, each with a note.
 
     A few bad rows of a measurement are interpolated. Longer runs are cut out, and so is any bad
-    command or setpoint, since the log cannot say whether the plant received it.
+    command or setpoint, unless the plant's answer shows that it was received.
     """
     if dataset.samples < 2 * len(dataset.segments) + _HAMPEL_REACH:
         return dataset
@@ -33,8 +34,12 @@ def without_outliers(dataset: Dataset) -> Dataset:
     for name, signals, measured in _signals(dataset, measurements):
         places: dict[str, list[float]] = {"interpolated": [], "cut out": []}
         found = _bad_samples(signals, spikes=measured)
-        for segment, signal, bad, cut in zip(dataset.segments, signals, found, cuts, strict=True):
+        for segment, y, signal, bad, cut in zip(
+            dataset.segments, measurements, signals, found, cuts, strict=True
+        ):
             for start, end in _runs(bad):
+                if not measured and _answered(y, start, end):
+                    continue
                 mend = measured and end - start <= _LONGEST_MENDED and end - start < len(signal)
                 cut[start:end] |= not mend
                 moment = segment.start + start * dataset.dt
@@ -88,6 +93,14 @@ def _bad_samples(signals: list[Array], spikes: bool) -> list[np.ndarray]:
     # Where a rounded signal rests, its local deviation is zero and every change would stand out.
     least = max(4 * np.quantile(np.abs(np.diff(whole)), 0.98), (high - low) / 10)
     return [bad | _hampel(signal, least) for signal, bad in zip(signals, found, strict=True)]
+
+
+def _answered(y: Array, start: int, end: int) -> bool:
+    """Whether a measurement leaps out of its earlier range after these rows, as after a pulse."""
+    if start < _HAMPEL_REACH:
+        return False
+    after = y[start : 2 * end - start + 2 * _HAMPEL_REACH]
+    return bool(np.any(np.ptp(after, axis=0) > _ANSWER * np.ptp(y[:start], axis=0)))
 
 
 def _hampel(signal: Array, least: float) -> np.ndarray:

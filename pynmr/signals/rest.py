@@ -9,6 +9,7 @@ import numpy as np
 from pynmr.core.dataset import Segment
 
 _MOST_STEPS = 20  # with more, the first one no longer matters
+_JITTER = 9  # median changes, or six standard deviations of a measured command's noise
 _REST = 0.25  # of a stretch's length
 _TREND = 4  # standard errors
 
@@ -19,11 +20,13 @@ def with_rest_before(segment: Segment, dt: float) -> Segment:
     Every fit estimates the state at the start of a stretch. Unless it knows that the plant was at
     rest, it cannot tell an early step's response from the decay of that state.
     """
-    steps = 1 + np.flatnonzero(np.diff(segment.u, axis=0).any(axis=1))
+    changes = np.abs(np.diff(segment.u, axis=0))
+    jitter = _JITTER * np.median(changes, axis=0) if len(changes) else 0
+    steps = 1 + np.flatnonzero((changes > jitter).any(axis=1))
     if not 0 < len(steps) <= _MOST_STEPS:
         return segment
     before, added = segment.y[: steps[0]], int(_REST * len(segment.u)) - steps[0]
-    if added <= 0:
+    if added <= 0 or np.any(np.ptp(segment.u[: steps[0]], axis=0) > jitter):
         return segment
     time = np.arange(len(before)) - (len(before) - 1) / 2
     # Second differences hold six times the variance of white noise, and little of the response.
@@ -35,5 +38,5 @@ def with_rest_before(segment: Segment, dt: float) -> Segment:
         for name, rows in vars(segment).items()
         if isinstance(rows, np.ndarray)
     }
-    longer["u"][:added] = segment.u[0]  # a mean of equal values may differ in its last bit
+    longer["u"][:added] = np.median(segment.u[: steps[0]], axis=0)  # keeps a constant's last bit
     return replace(segment, start=segment.start - added * dt, **longer)  # type: ignore[arg-type]

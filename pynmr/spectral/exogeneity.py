@@ -11,14 +11,17 @@ from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.kreisselmeier import KreisselmeierFilter
 from pynmr.core.least_squares import power
 from pynmr.core.lti import Array, ComplexArray
+from pynmr.signals.id_data import IdData
 from pynmr.spectral.dft import explained, with_slope
 
-_STEP = 0.3  # of a signal's spread; a staircase of ten steps has 0.35
+STEP = 0.3  # of a signal's spread; a staircase of ten steps has 0.35
 _LINES = 80  # of a band, that the causal filter is fitted to
 _UNRELATED_KEPT = 0.03  # enough to bound the gain of that filter
 _POLES = (0, 0, 0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
 _LEAST_LEAD = 0.4  # simulated hovers reach 0.3, and excited flights start at about 0.5
 _STEEPEST_CONTROLLER = 50  # how far a derivative term can raise a controller's gain
+_FLAT = 5  # how far it does so below the frequency at which a sensor's noise takes over
+_COHERENT = 0.9
 # The median of |log ratio| between neighbouring Fourier lines is ½ ln 3 for any random signal.
 _RANDOM_SCATTER = np.log(3) / 2
 
@@ -29,7 +32,7 @@ def moves_in_steps(segments: Sequence[Array]) -> bool:
     Step tests and binary probes do so, and linear feedback does not.
     """
     changes = np.hstack([np.diff(signals) for signals in segments])
-    large = np.abs(changes[:, :-1]) > _STEP * np.hstack(segments).std(axis=1, keepdims=True)
+    large = np.abs(changes[:, :-1]) > STEP * np.hstack(segments).std(axis=1, keepdims=True)
     steps = changes[:, :-1] * (large & (changes[:, 1:] == 0))
     return bool(np.all((steps**2).sum(axis=1) > (changes**2).sum(axis=1) / 3))
 
@@ -91,14 +94,19 @@ def only_follows(
 
 
 def could_be_late_feedback(
-    measured: FrequencyResponse, source: ComplexArray, hz: Array, bands: list[slice], dt: float
+    measured: FrequencyResponse,
+    source: ComplexArray,
+    hz: Array,
+    bands: list[slice],
+    dt: float,
+    noisy: bool,
 ) -> bool:
     """Whether a log without feedback could as well be a hover whose y was logged late.
 
     Such a log obeys y = −C⁻¹ u, delayed, which no test of timing can tell from a plant. This one
     looks at magnitudes alone. A plant's gain rolls off, whatever drives it. A controller's inverse
     hardly does, and its command is noise, coloured by the loop. `source` holds the lines of the
-    instrument in `bands`, which are those of the informative band.
+    instrument in `bands`, which are those of the informative band. `noisy` is `has_own_noise`.
     """
     lines = np.abs(source[:, bands[0].start : bands[-1].stop]) + 1e-300
     scatter = np.median(np.abs(np.diff(np.log(lines))))
@@ -108,7 +116,20 @@ def could_be_late_feedback(
     faint, strong = np.quantile(levels, [0.1, 0.9])
     gain = np.linalg.norm(measured.response[measured.informative], axis=(1, 2))
     roll_off = (np.maximum.accumulate(gain) / gain).max()
-    return bool(roll_off < min(strong / faint, _STEEPEST_CONTROLLER))
+    return bool(roll_off < min(strong / faint, _FLAT if noisy else _STEEPEST_CONTROLLER))
+
+
+def has_own_noise(measured: FrequencyResponse, data: IdData, y_power: Array) -> bool:
+    """Whether y holds noise, beyond the logger's rounding, that the commands do not show.
+
+    A controller passes on all the noise of the sensor that it reads. `y_power` is indexed
+    [frequency, output].
+    """
+    u, y = (np.hstack([getattr(run, name) for run in data.segments]) for name in "uy")
+    u_step, y_step = (np.array([np.diff(np.unique(row)).min() for row in rows]) for rows in (u, y))
+    rounding = (y_step**2 + np.abs(measured.response) ** 2 @ u_step**2) / 12
+    own = (measured.coherence < _COHERENT) & ((1 - measured.coherence) * y_power > 4 * rounding)
+    return bool(own[measured.hz > measured.band_hz[1] / 2].mean() > 0.5)
 
 
 def _explained_in_parts(u: ComplexArray, e: ComplexArray, hz: Array, parts: int) -> ComplexArray:

@@ -68,7 +68,9 @@ def measure_response(data: IdData) -> FrequencyResponse:
         doubtful = exogeneity.only_follows(u, y, hz, bands, inside, data.dt)
     else:
         shown = list(compress(bands, inside))
-        doubtful = exogeneity.could_be_late_feedback(measured, source, hz, shown, data.dt)
+        y_power = spectrum.power_near(measured.hz)[data.inputs :][: data.outputs].T
+        noisy = exogeneity.has_own_noise(measured, data, y_power)
+        doubtful = exogeneity.could_be_late_feedback(measured, source, hz, shown, data.dt, noisy)
         if doubtful and measured.instrumented:
             doubtful = not exogeneity.moves_in_steps([run.r for run in data.segments])
     if doubtful:
