@@ -21,7 +21,7 @@ _POLES = (0, 0, 0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
 _LEAST_LEAD = 0.4  # simulated hovers reach 0.3, and excited flights start at about 0.5
 _STEEPEST_CONTROLLER = 50  # how far a derivative term can raise a controller's gain
 _FLAT = 5  # how far it does so below the frequency at which a sensor's noise takes over
-_COHERENT = 0.9
+_NOISE_PREVAILS = 0.5  # coherence; a smaller residual may be the reference model's own error
 # The median of |log ratio| between neighbouring Fourier lines is ½ ln 3 for any random signal.
 _RANDOM_SCATTER = np.log(3) / 2
 
@@ -128,7 +128,8 @@ def has_own_noise(measured: FrequencyResponse, data: IdData, y_power: Array) -> 
     u, y = (np.hstack([getattr(run, name) for run in data.segments]) for name in "uy")
     u_step, y_step = (np.array([np.diff(np.unique(row)).min() for row in rows]) for rows in (u, y))
     rounding = (y_step**2 + np.abs(measured.response) ** 2 @ u_step**2) / 12
-    own = (measured.coherence < _COHERENT) & ((1 - measured.coherence) * y_power > 4 * rounding)
+    noise = (1 - measured.coherence) * y_power
+    own = (measured.coherence < _NOISE_PREVAILS) & (noise > 4 * rounding)
     return bool(own[measured.hz > measured.band_hz[1] / 2].mean() > 0.5)
 
 

@@ -7,7 +7,12 @@ from itertools import compress
 
 import numpy as np
 
-from pynmr.core.frequency_response import INFORMATIVE_ERROR, LEAST_COHERENCE, FrequencyResponse
+from pynmr.core.frequency_response import (
+    FEWEST_BANDS,
+    INFORMATIVE_ERROR,
+    LEAST_COHERENCE,
+    FrequencyResponse,
+)
 from pynmr.core.lti import Array, ComplexArray
 from pynmr.signals.id_data import IdData, IdSegment
 from pynmr.spectral import exogeneity
@@ -35,12 +40,12 @@ def measure_response(data: IdData) -> FrequencyResponse:
     spectrum, (u, y, e, setpoint, injection) = _lines(data, reference)
     hz, bands = spectrum.hz, _bands(data, spectrum)
     steps = exogeneity.moves_in_steps([run.u for run in data.segments])
-    reacting, feedback = exogeneity.reaction(u, e, hz, bands)
+    reacting, reacts = exogeneity.reaction(u, e, hz, bands)
     if reference.covariance.trace() < _NOISE_FREE:
-        reacting, feedback = 0 * reacting, False
+        reacting, reacts = 0 * reacting, False
     # Only feedback keeps an unstable plant near its operating point, however faintly it shows.
-    feedback |= reference.growth * max(map(len, data.segments)) > _RUNAWAY
-    feedback &= not steps
+    unstable = reference.growth * max(map(len, data.segments)) > _RUNAWAY
+    feedback = (reacts or unstable) and not steps
 
     def excited(response: FrequencyResponse) -> FrequencyResponse:
         clear = response.informative & (response.hz < _top_hz(data))
@@ -64,9 +69,11 @@ def measure_response(data: IdData) -> FrequencyResponse:
 
     low, top = measured.band_hz
     inside = np.array([hz[band.stop - 1] >= low and hz[band.start] <= top for band in bands])
-    if feedback:
-        doubtful = exogeneity.only_follows(u, y, hz, bands, inside, data.dt)
-    else:
+    # A band or two can seem free of feedback by chance, however many points lie within them.
+    doubtful = feedback and (
+        inside.sum() < FEWEST_BANDS or exogeneity.only_follows(u, y, hz, bands, inside, data.dt)
+    )
+    if not (doubtful or reacts):  # a controller's inverse can pass for an unstable plant too
         shown = list(compress(bands, inside))
         y_power = spectrum.power_near(measured.hz)[data.inputs :][: data.outputs].T
         noisy = exogeneity.has_own_noise(measured, data, y_power)

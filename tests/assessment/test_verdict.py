@@ -8,7 +8,14 @@ import pytest
 from scipy import signal
 
 import pynmr
-from benchmarks.random_logs import case, dead_time, flight_logged_slowly, short
+from benchmarks.random_logs import (
+    case,
+    dead_time,
+    flight_logged_slowly,
+    hover_logged_late,
+    rounded_hover,
+    short,
+)
 from pynmr.assessment import findings
 from pynmr.core.errors import InadequateData
 from pynmr.design.lqr import LqgSynthesis
@@ -161,6 +168,27 @@ def test_a_hover_is_refused_when_its_measurement_is_logged_late(rows, with_setpo
     u, y = hover()
     with pytest.raises(pynmr.Refusal, match="only feedback"):
         pynmr.learn(u[rows:], y[:-rows], DT, setpoint=0 * u[rows:] if with_setpoint else None)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        pytest.param(hover_logged_late, 110, id="its controller's inverse seems unstable"),
+        pytest.param(hover_logged_late, 70237, id="a model's error seems a sensor's noise"),
+        pytest.param(rounded_hover, 70291, id="one band seems excited by chance"),
+    ],
+)
+def test_a_hover_that_mimics_an_excited_plant_is_refused(kind, seed):
+    with pytest.raises(pynmr.Refusal, match="only feedback"):
+        case(seed, kind).learn()
+
+
+def test_coloured_noise_is_taken_for_a_probe_where_the_sensor_has_noise_of_its_own():
+    rng = np.random.default_rng(0)
+    plant = plants.Plant.from_roots(4, [], [-4], delay=0.04).sampled(0.02)
+    probe = signal.lfilter([0.05], [1, -1.6, 0.64], rng.standard_normal((3000, 1)), axis=0)
+    log = probed_log(plant, rng, gust=0, noise=0.05, probe=probe)
+    assert is_stable(plant, pynmr.learn(log.u, log.y, 0.02).law.feedback(0.02))
 
 
 def test_a_probe_under_a_constant_setpoint_is_not_taken_for_feedback():
