@@ -175,6 +175,7 @@ def test_a_hover_is_refused_when_its_measurement_is_logged_late(rows, with_setpo
     [
         pytest.param(hover_logged_late, 110, id="its controller's inverse seems unstable"),
         pytest.param(hover_logged_late, 70237, id="a model's error seems a sensor's noise"),
+        pytest.param(hover_logged_late, 80039, id="a model's error seems a loop's reaction"),
         pytest.param(rounded_hover, 70291, id="one band seems excited by chance"),
     ],
 )
