@@ -1,5 +1,5 @@
 """`python -m pynmr`."""
 
-from pynmr.cli.main import main
+from pynmr.cli.main import run
 
-main(prog_name="pynmr")
+run()
