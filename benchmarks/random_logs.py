@@ -115,6 +115,15 @@ def unstable_plant(rng):
     return _probed(plant, rng, feedback=simulation.lqg(plant, 1, 1, 0.3, 0.01), noise=0.01)
 
 
+def probe_in_a_loop(rng):
+    """Any plant, however flat, under a controller and a binary probe that is not logged."""
+    shape = rng.integers(2, 5), 1, rng.integers(1, 3)
+    plant = random_plant(rng, *shape).sampled(0.02)
+    return _probed(
+        plant, rng, feedback=simulation.lqg(plant, 1, 10 ** rng.uniform(-1, 1), 0.3, 0.01)
+    )
+
+
 def several_loops(rng):
     inputs, outputs = [(2, 2), (1, 2), (2, 1), (2, 2)][rng.integers(4)]
     return _probed(random_plant(rng, rng.integers(2, 5), inputs, outputs).sampled(0.02), rng)
@@ -324,6 +333,7 @@ GOOD = (
     command_at_a_slower_rate,
     bad_samples,
     wrapping_angle,
+    probe_in_a_loop,
 )
 POOR = (
     short,

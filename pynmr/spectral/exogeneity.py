@@ -15,13 +15,14 @@ from pynmr.signals.id_data import IdData
 from pynmr.spectral.dft import explained, with_slope
 
 STEP = 0.3  # of a signal's spread; a staircase of ten steps has 0.35
+_BESIDE_A_JUMP = 0.25  # of its size; the most that feedback adds a row before or after
 _LINES = 80  # of a band, that the causal filter is fitted to
 _UNRELATED_KEPT = 0.03  # enough to bound the gain of that filter
 _POLES = (0, 0, 0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
 _LEAST_LEAD = 0.4  # simulated hovers reach 0.3, and excited flights start at about 0.5
 _STEEPEST_CONTROLLER = 50  # how far a derivative term can raise a controller's gain
 _FLAT = 5  # how far it does so below the frequency at which a sensor's noise takes over
-_NOISE_PREVAILS = 0.5  # coherence; a smaller residual may be the reference model's own error
+_NOISE_PREVAILS = 0.5  # coherence; a smaller residual may be a spike that was mended in y alone
 # The median of |log ratio| between neighbouring Fourier lines is ½ ln 3 for any random signal.
 _RANDOM_SCATTER = np.log(3) / 2
 
@@ -35,6 +36,23 @@ def moves_in_steps(segments: Sequence[Array]) -> bool:
     large = np.abs(changes[:, :-1]) > STEP * np.hstack(segments).std(axis=1, keepdims=True)
     steps = changes[:, :-1] * (large & (changes[:, 1:] == 0))
     return bool(np.all((steps**2).sum(axis=1) > (changes**2).sum(axis=1) / 3))
+
+
+def carries_steps(data: IdData) -> bool:
+    """Whether the commands move mostly in lone jumps that the measurements do not make.
+
+    Feedback jumps only if its measurement does, so these come from a probe or a setpoint.
+    """
+
+    def jumps(segments: list[Array]) -> np.ndarray:
+        changes = np.abs(np.hstack([np.diff(signals) for signals in segments]))
+        inner, beside = changes[:, 1:-1], np.maximum(changes[:, :-2], changes[:, 2:])
+        large = inner > STEP * np.hstack(segments).std(axis=1, keepdims=True)
+        lone = inner * (large & (beside < _BESIDE_A_JUMP * inner))
+        return (lone**2).sum(axis=1) > (changes**2).sum(axis=1) / 2
+
+    u, y = ([getattr(run, name) for run in data.segments] for name in "uy")
+    return bool(jumps(u).all() and not jumps(y).any())
 
 
 def reaction(u: ComplexArray, e: ComplexArray, hz: Array, bands: list[slice]) -> tuple[Array, bool]:

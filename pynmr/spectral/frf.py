@@ -73,8 +73,9 @@ def measure_response(data: IdData) -> FrequencyResponse:
     doubtful = feedback and (
         inside.sum() < FEWEST_BANDS or exogeneity.only_follows(u, y, hz, bands, inside, data.dt)
     )
-    # A late controller's inverse can pass for an unstable plant, and its misfit for a reaction.
-    if not (doubtful or (reacts and measured.instrumented)):
+    # Feedback is no proof against lateness: a controller's inverse can pass for an unstable plant,
+    # and a mended spike for a reaction.
+    if not (doubtful or (reacts and measured.instrumented) or exogeneity.carries_steps(data)):
         shown = list(compress(bands, inside))
         y_power = spectrum.power_near(measured.hz)[data.inputs :][: data.outputs].T
         noisy = exogeneity.has_own_noise(measured, data, y_power)

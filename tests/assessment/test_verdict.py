@@ -174,8 +174,8 @@ def test_a_hover_is_refused_when_its_measurement_is_logged_late(rows, with_setpo
     ("kind", "seed"),
     [
         pytest.param(hover_logged_late, 110, id="its controller's inverse seems unstable"),
-        pytest.param(hover_logged_late, 70237, id="a model's error seems a sensor's noise"),
-        pytest.param(hover_logged_late, 80039, id="a model's error seems a loop's reaction"),
+        pytest.param(hover_logged_late, 70237, id="a mended spike seems a sensor's noise"),
+        pytest.param(hover_logged_late, 80039, id="a mended spike seems a loop's reaction"),
         pytest.param(rounded_hover, 70291, id="one band seems excited by chance"),
     ],
 )
@@ -190,6 +190,14 @@ def test_coloured_noise_is_taken_for_a_probe_where_the_sensor_has_noise_of_its_o
     probe = signal.lfilter([0.05], [1, -1.6, 0.64], rng.standard_normal((3000, 1)), axis=0)
     log = probed_log(plant, rng, gust=0, noise=0.05, probe=probe)
     assert is_stable(plant, pynmr.learn(log.u, log.y, 0.02).law.feedback(0.02))
+
+
+def test_a_flat_plant_under_a_binary_probe_in_its_loop_is_not_taken_for_a_controllers_inverse():
+    rng = np.random.default_rng(2)
+    plant = plants.random_plant(rng, 4, 1, 2, unstable=True).sampled(0.02)
+    log = probed_log(plant, rng, gust=0.3, noise=0.03, feedback=lqg(plant, 1, 1, 0.3, 0.01))
+    controller = pynmr.learn(log.u, log.y, 0.02, Q=1, R=0.1, integral=False, max_sensitivity=np.inf)
+    assert is_stable(plant, controller.law.feedback(0.02))
 
 
 def test_a_probe_under_a_constant_setpoint_is_not_taken_for_feedback():
