@@ -69,9 +69,11 @@ def _below_band(
         return failed("coverage", text, f"Try a higher --order. Or: {remedy}")
     unchecked = settings.weighted and math.isinf(settings.max_sensitivity)
     changes = sum((np.abs(np.diff(run.u)) > STEP).any(axis=0).sum() for run in data.segments)
-    if not vouched and data.samples < min(_SHORT_LOG, _LONG_HOLD * changes):
+    quick_probe = not measured.feedback and data.samples < min(_SHORT_LOG, _LONG_HOLD * changes)
+    if quick_probe and settings.integral:  # leaking or not, it has its gain below the band
+        logged = data.samples - sum(run.assumed for run in data.segments)
         text = (
-            f"{data.samples} rows of a quick probe do not show where the plant comes to rest. A "
+            f"{logged} rows of a quick probe do not show where the plant comes to rest. A "
             "slower mode could make the integral action drift away."
         )
         remedy = f"Record {_SHORT_LOG} rows or more, or hold each command until the plant settles."

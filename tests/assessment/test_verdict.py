@@ -251,9 +251,10 @@ def topics(refusal):
     return [each.topic for each in refusal.value.assessment.findings if each.status == "failed"]
 
 
-def test_a_short_probe_that_may_hide_a_slow_change_of_sign_fails_coverage():
+@pytest.mark.parametrize("seed", [1093, 102381], ids=["integral action", "leaking"])
+def test_a_short_probe_that_may_hide_a_slow_change_of_sign_fails_coverage(seed):
     with pytest.raises(pynmr.Refusal, match="where the plant comes to rest") as refusal:
-        case(1093, short).learn()
+        case(seed, short).learn()
     assert topics(refusal) == ["coverage"]
 
 
