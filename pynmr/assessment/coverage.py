@@ -60,7 +60,8 @@ def _below_band(
     # A resonance can lift the gain over 1 again, far above where the integral action works.
     crossover = crossings[0] if targets.integrated and not measured.feedback else crossings[-1]
     # A loop that ran vouches for the sign. So does a band that is as slow as the log is long.
-    vouched = measured.feedback or not targets.integrated
+    # Integral action that leaks still has its gain below the band.
+    vouched = measured.feedback or not settings.integral
     complete = low <= _NEAR * measured.hz[0]
     if not vouched and _slow_sign_differs(analysis):
         text = (
@@ -69,8 +70,7 @@ def _below_band(
         return failed("coverage", text, f"Try a higher --order. Or: {remedy}")
     unchecked = settings.weighted and math.isinf(settings.max_sensitivity)
     changes = sum((np.abs(np.diff(run.u)) > STEP).any(axis=0).sum() for run in data.segments)
-    quick_probe = not measured.feedback and data.samples < min(_SHORT_LOG, _LONG_HOLD * changes)
-    if quick_probe and settings.integral:  # leaking or not, it has its gain below the band
+    if not vouched and data.samples < min(_SHORT_LOG, _LONG_HOLD * changes):
         logged = data.samples - sum(run.assumed for run in data.segments)
         text = (
             f"{logged} rows of a quick probe do not show where the plant comes to rest. A "

@@ -13,6 +13,7 @@ from benchmarks.random_logs import (
     dead_time,
     flight_logged_slowly,
     hover_logged_late,
+    narrow_sweep,
     rounded_hover,
     short,
 )
@@ -255,6 +256,13 @@ def topics(refusal):
 def test_a_short_probe_that_may_hide_a_slow_change_of_sign_fails_coverage(seed):
     with pytest.raises(pynmr.Refusal, match="where the plant comes to rest") as refusal:
         case(seed, short).learn()
+    assert topics(refusal) == ["coverage"]
+
+
+@pytest.mark.parametrize("seed", [114323, 114443])
+def test_a_narrow_sweep_does_not_vouch_for_leaking_integral_action(seed):
+    with pytest.raises(pynmr.Refusal, match="A slower mode") as refusal:
+        case(seed, narrow_sweep).learn()
     assert topics(refusal) == ["coverage"]
 
 
