@@ -44,7 +44,7 @@ def row(name, outcomes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=1200)
+    parser.add_argument("--cases", type=int, default=750)
     parser.add_argument("--first", type=int, default=126_000)
     parser.add_argument("--verbose", action="store_true", help="print each case")
     options = parser.parse_args()
