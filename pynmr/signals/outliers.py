@@ -10,12 +10,15 @@ import numpy as np
 from pynmr.core.dataset import Dataset, Segment
 from pynmr.core.lti import Array
 from pynmr.signals.angles import unwrapped
+from pynmr.signals.steps import is_stepped_probe
 
 _WILD = 10  # times the range that holds 90% of a signal; no manoeuvre leaps that far in one row
 _HAMPEL_REACH = 7  # rows each side of a sample, and so the longest burst that a median outvotes
 _HAMPEL_LIMIT = 10  # median absolute deviations, or 6.7 standard deviations of Gaussian noise
 _LONGEST_MENDED = 3  # rows; a straight line over more would itself be an outlier
 _ANSWER = 3  # times a measurement's range so far
+_LEAP = 4  # times the change from row to row that a signal seldom exceeds
+_LATEST = 64  # rows by which a logged measurement may trail the command that it caused
 _MOST_LISTED = 3
 
 
@@ -23,29 +26,42 @@ def without_outliers(dataset: Dataset) -> Dataset:
     """The dataset with its angles unwrapped and its bad samples mended or cut, each with a note.
 
     A few bad rows of a measurement are interpolated. Longer runs are cut out, and so is any bad
-    command or setpoint, unless the plant's answer shows that it was received.
+    command or setpoint, unless the plant's answer shows that it was received. A spike that a
+    controller reacted to is cut out with that reaction, which alone would pass for excitation.
     """
     if dataset.samples < 2 * len(dataset.segments) + _HAMPEL_REACH:
         return dataset
     dataset = unwrapped(dataset)
+    measurements = [segment.y.copy() for segment in dataset.segments]
+    faults = []
+    for name, signals, measured in _signals(dataset, measurements):
+        found = _bad_samples(signals, spikes=measured)
+        for signal, bad in zip(signals, found, strict=True):
+            if measured and bad.any() and not bad.all():
+                signal[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), signal[~bad])
+        if any(bad.any() for bad in found):
+            faults.append((name, found, measured))
+    if not faults:
+        return dataset
+
     notes = []
     cuts = [np.zeros(len(segment.u), bool) for segment in dataset.segments]
-    measurements = [segment.y.copy() for segment in dataset.segments]
-    for name, signals, measured in _signals(dataset, measurements):
+    command_leaps = _command_leaps([segment.u for segment in dataset.segments], measurements)
+    for name, found, measured in faults:
         places: dict[str, list[float]] = {"interpolated": [], "cut out": []}
-        found = _bad_samples(signals, spikes=measured)
-        for segment, y, signal, bad, cut in zip(
-            dataset.segments, measurements, signals, found, cuts, strict=True
+        for segment, y, bad, cut, leaps in zip(
+            dataset.segments, measurements, found, cuts, command_leaps, strict=True
         ):
             for start, end in _runs(bad):
                 if not measured and _answered(y, start, end):
                     continue
-                mend = measured and end - start <= _LONGEST_MENDED and end - start < len(signal)
-                cut[start:end] |= not mend
+                near = (leaps >= start - _LATEST) & (leaps < end + _HAMPEL_REACH)
+                reaction = leaps[near & measured]
+                brief = end - start <= min(_LONGEST_MENDED, len(bad) - 1)
+                mend = measured and brief and not len(reaction)
+                cut[reaction.min(initial=start) : reaction.max(initial=end - 1) + 1] |= not mend
                 moment = segment.start + start * dataset.dt
                 places["interpolated" if mend else "cut out"].append(moment)
-            if measured and bad.any() and not bad.all():
-                signal[bad] = np.interp(np.flatnonzero(bad), np.flatnonzero(~bad), signal[~bad])
         notes += [
             f"Bad samples of {name} were {done} at {_listed(moments)}."
             for done, moments in places.items()
@@ -91,8 +107,18 @@ def _bad_samples(signals: list[Array], spikes: bool) -> list[np.ndarray]:
     if not spikes or high == low:
         return found
     # Where a rounded signal rests, its local deviation is zero and every change would stand out.
-    least = max(4 * np.quantile(np.abs(np.diff(whole)), 0.98), (high - low) / 10)
+    least = max(_LEAP * np.quantile(np.abs(np.diff(whole)), 0.98), (high - low) / 10)
     return [bad | _hampel(signal, least) for signal, bad in zip(signals, found, strict=True)]
+
+
+def _command_leaps(commands: list[Array], measurements: list[Array]) -> list[np.ndarray]:
+    """The rows of each segment in which a command leaps, if the commands may be feedback."""
+    u, y = ([rows.T for rows in signals] for signals in (commands, measurements))
+    changes = [np.abs(np.diff(each)) for each in u]
+    # A reaction lasts longer than its spike, so a lower quantile must stand for the usual.
+    usual = np.quantile(np.hstack(changes), 0.9, axis=1, keepdims=True)
+    least = np.inf if is_stepped_probe(u, y) else _LEAP * usual
+    return [1 + np.flatnonzero((each > least).any(axis=0)) for each in changes]
 
 
 def _answered(y: Array, start: int, end: int) -> bool:

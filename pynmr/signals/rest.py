@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from pynmr.core.dataset import Segment
+from pynmr.signals.steps import FEW_STEPS
 
-_MOST_STEPS = 20  # with more, the first one no longer matters
 _JITTER = 9  # median changes, or six standard deviations of a measured command's noise
 _REST = 0.25  # of a stretch's length
 _TREND = 4  # standard errors
@@ -23,7 +23,7 @@ def with_rest_before(segment: Segment, dt: float) -> Segment:
     changes = np.abs(np.diff(segment.u, axis=0))
     jitter = _JITTER * np.median(changes, axis=0) if len(changes) else 0
     steps = 1 + np.flatnonzero((changes > jitter).any(axis=1))
-    if not 0 < len(steps) <= _MOST_STEPS:
+    if not 0 < len(steps) <= FEW_STEPS:
         return segment
     before, added = segment.y[: steps[0]], int(_REST * len(segment.u)) - steps[0]
     if added <= 0 or np.any(np.ptp(segment.u[: steps[0]], axis=0) > jitter):

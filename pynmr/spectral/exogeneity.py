@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import scipy
 
@@ -12,47 +10,19 @@ from pynmr.core.kreisselmeier import KreisselmeierFilter
 from pynmr.core.least_squares import power
 from pynmr.core.lti import Array, ComplexArray
 from pynmr.signals.id_data import IdData
-from pynmr.spectral.dft import explained, with_slope
+from pynmr.signals.steps import carries_steps, is_held, is_stepped_probe
+from pynmr.spectral.dft import Spectrum, explained, with_slope
 
-STEP = 0.3  # of a signal's spread; a staircase of ten steps has 0.35
-_BESIDE_A_JUMP = 0.25  # of its size; the most that feedback adds a row before or after
 _LINES = 80  # of a band, that the causal filter is fitted to
 _UNRELATED_KEPT = 0.03  # enough to bound the gain of that filter
 _POLES = (0, 0, 0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
 _LEAST_LEAD = 0.4  # simulated hovers reach 0.3, and excited flights start at about 0.5
 _STEEPEST_CONTROLLER = 50  # how far a derivative term can raise a controller's gain
 _FLAT = 5  # how far it does so below the frequency at which a sensor's noise takes over
-_NOISE_PREVAILS = 0.5  # coherence; a smaller residual may be a spike that was mended in y alone
+_NOISE_PREVAILS = 0.5  # coherence; a smaller residual may be a few bad samples
+_UNCLIPPED = 0.98  # of a signal's changes; a sweep's largest are hardly larger
 # The median of |log ratio| between neighbouring Fourier lines is ½ ln 3 for any random signal.
 _RANDOM_SCATTER = np.log(3) / 2
-
-
-def moves_in_steps(segments: Sequence[Array]) -> bool:
-    """Whether each signal, as [signal, sample], mostly jumps and then holds still.
-
-    Step tests and binary probes do so, and linear feedback does not.
-    """
-    changes = np.hstack([np.diff(signals) for signals in segments])
-    large = np.abs(changes[:, :-1]) > STEP * np.hstack(segments).std(axis=1, keepdims=True)
-    steps = changes[:, :-1] * (large & (changes[:, 1:] == 0))
-    return bool(np.all((steps**2).sum(axis=1) > (changes**2).sum(axis=1) / 3))
-
-
-def carries_steps(data: IdData) -> bool:
-    """Whether the commands move mostly in lone jumps that the measurements do not make.
-
-    Feedback jumps only if its measurement does, so these come from a probe or a setpoint.
-    """
-
-    def jumps(segments: list[Array]) -> np.ndarray:
-        changes = np.abs(np.hstack([np.diff(signals) for signals in segments]))
-        inner, beside = changes[:, 1:-1], np.maximum(changes[:, :-2], changes[:, 2:])
-        large = inner > STEP * np.hstack(segments).std(axis=1, keepdims=True)
-        lone = inner * (large & (beside < _BESIDE_A_JUMP * inner))
-        return (lone**2).sum(axis=1) > (changes**2).sum(axis=1) / 2
-
-    u, y = ([getattr(run, name) for run in data.segments] for name in "uy")
-    return bool(jumps(u).all() and not jumps(y).any())
 
 
 def reaction(u: ComplexArray, e: ComplexArray, hz: Array, bands: list[slice]) -> tuple[Array, bool]:
@@ -111,42 +81,50 @@ def only_follows(
     return bool(np.quantile(leading[inside], 0.75, axis=0).max() < _LEAST_LEAD)
 
 
-def could_be_late_feedback(
-    measured: FrequencyResponse,
-    source: ComplexArray,
-    hz: Array,
-    bands: list[slice],
-    dt: float,
-    noisy: bool,
-) -> bool:
-    """Whether a log without feedback could as well be a hover whose y was logged late.
+def could_be_late_feedback(measured: FrequencyResponse, data: IdData, bands: list[slice]) -> bool:
+    """Whether the log could as well be a hover whose y was logged late.
 
     Such a log obeys y = −C⁻¹ u, delayed, which no test of timing can tell from a plant. This one
     looks at magnitudes alone. A plant's gain rolls off, whatever drives it. A controller's inverse
-    hardly does, and its command is noise, coloured by the loop. `source` holds the lines of the
-    instrument in `bands`, which are those of the informative band. `noisy` is `has_own_noise`.
+    hardly does, and its command is noise, coloured by the loop. `bands` index the log's Fourier
+    lines within the informative band.
     """
-    lines = np.abs(source[:, bands[0].start : bands[-1].stop]) + 1e-300
-    scatter = np.median(np.abs(np.diff(np.log(lines))))
-    if not 0.5 < scatter / _RANDOM_SCATTER < 2:  # a sweep's lines are even, a period's are a comb
-        return False
-    levels = [np.mean(power(source[:, b].T) / np.sin(np.pi * hz[b] * dt) ** 2) for b in bands]
-    faint, strong = np.quantile(levels, [0.1, 0.9])
     gain = np.linalg.norm(measured.response[measured.informative], axis=(1, 2))
     roll_off = (np.maximum.accumulate(gain) / gain).max()
-    return bool(roll_off < min(strong / faint, _FLAT if noisy else _STEEPEST_CONTROLLER))
+    u, y, r = ([getattr(run, name) for run in data.segments] for name in "uyr")
+    source = r if measured.instrumented else u
+    if roll_off >= _STEEPEST_CONTROLLER or is_stepped_probe(source, y) or carries_steps(u, y):
+        return False
+    spectrum = Spectrum.of([_without_pulses(each) for each in source], data.dt)
+    lines, hz = spectrum.lines, spectrum.hz
+    sizes = np.abs(lines[:, bands[0].start : bands[-1].stop]) + 1e-300
+    scatter = np.median(np.abs(np.diff(np.log(sizes))))
+    if not 0.5 < scatter / _RANDOM_SCATTER < 2:  # a sweep's lines are even, a period's are a comb
+        return False
+    levels = [np.mean(power(lines[:, b].T) / np.sin(np.pi * hz[b] * data.dt) ** 2) for b in bands]
+    faint, strong = np.quantile(levels, [0.1, 0.9])
+    # A held command misses what y does between its updates, which would pass for noise.
+    gentle = roll_off < _FLAT or is_held(u) or not _has_own_noise(measured, data)
+    return gentle and roll_off < strong / faint
 
 
-def has_own_noise(measured: FrequencyResponse, data: IdData, y_power: Array) -> bool:
+def _without_pulses(signals: Array) -> Array:
+    """With their largest changes clipped. One glitch would make the lines as even as a sweep's."""
+    changes = np.diff(signals, prepend=signals[:, :1])
+    most = np.quantile(np.abs(changes), _UNCLIPPED, axis=1, keepdims=True)
+    return np.cumsum(np.clip(changes, -most, most), axis=1)
+
+
+def _has_own_noise(measured: FrequencyResponse, data: IdData) -> bool:
     """Whether y holds noise, beyond the logger's rounding, that the commands do not show.
 
-    A controller passes on all the noise of the sensor that it reads. `y_power` is indexed
-    [frequency, output].
+    A controller passes on all the noise of the sensor that it reads.
     """
     u, y = (np.hstack([getattr(run, name) for run in data.segments]) for name in "uy")
     u_step, y_step = (np.array([np.diff(np.unique(row)).min() for row in rows]) for rows in (u, y))
     rounding = (y_step**2 + np.abs(measured.response) ** 2 @ u_step**2) / 12
-    noise = (1 - measured.coherence) * y_power
+    y_power = Spectrum.of([run.y for run in data.segments], data.dt).power_near(measured.hz)
+    noise = (1 - measured.coherence) * y_power.T
     own = (measured.coherence < _NOISE_PREVAILS) & (noise > 4 * rounding)
     return bool(own[measured.hz > measured.band_hz[1] / 2].mean() > 0.5)
 

@@ -15,6 +15,7 @@ from pynmr.core.frequency_response import (
 )
 from pynmr.core.lti import Array, ComplexArray
 from pynmr.signals.id_data import IdData, IdSegment
+from pynmr.signals.steps import is_stepped_probe
 from pynmr.spectral import exogeneity
 from pynmr.spectral.delay import initial_delay
 from pynmr.spectral.dft import Spectrum
@@ -39,7 +40,7 @@ def measure_response(data: IdData) -> FrequencyResponse:
     reference = ReferenceModel.best_fit(data, initial_delay(data))
     spectrum, (u, y, e, setpoint, injection) = _lines(data, reference)
     hz, bands = spectrum.hz, _bands(data, spectrum)
-    steps = exogeneity.moves_in_steps([run.u for run in data.segments])
+    steps = is_stepped_probe([run.u for run in data.segments], [run.y for run in data.segments])
     reacting, reacts = exogeneity.reaction(u, e, hz, bands)
     if reference.covariance.trace() < _NOISE_FREE:
         reacting, reacts = 0 * reacting, False
@@ -54,13 +55,13 @@ def measure_response(data: IdData) -> FrequencyResponse:
             clear &= np.interp(response.hz, centres, reacting) < 1 - _LEAST_OUTSIDE
         return replace(response, informative=_main_cluster(response.hz, clear))
 
-    measured, source = excited(_of_reference(reference, data, spectrum, feedback)), u
+    measured = excited(_of_reference(reference, data, spectrum, feedback))
     octaves = measured.informative.sum() / _POINTS_AN_OCTAVE
     for name, lines in (("injection", injection), ("setpoint", setpoint)):
         if len(lines) >= data.inputs and lines.any():
             found = excited(instrumented_response(hz, u, y, lines, bands, name))
             if found.sufficient and _BAND_OCTAVES * found.informative.sum() >= _COVER * octaves:
-                measured, source = found, lines
+                measured = found
                 break
     if measured.instrument == "injection":
         return replace(measured, feedback=feedback)
@@ -70,19 +71,13 @@ def measure_response(data: IdData) -> FrequencyResponse:
     low, top = measured.band_hz
     inside = np.array([hz[band.stop - 1] >= low and hz[band.start] <= top for band in bands])
     # A band or two can seem free of feedback by chance, however many points lie within them.
-    doubtful = feedback and (
+    follows = feedback and (
         inside.sum() < FEWEST_BANDS or exogeneity.only_follows(u, y, hz, bands, inside, data.dt)
     )
-    # Feedback is no proof against lateness: a controller's inverse can pass for an unstable plant,
-    # and a mended spike for a reaction.
-    if not (doubtful or (reacts and measured.instrumented) or exogeneity.carries_steps(data)):
-        shown = list(compress(bands, inside))
-        y_power = spectrum.power_near(measured.hz)[data.inputs :][: data.outputs].T
-        noisy = exogeneity.has_own_noise(measured, data, y_power)
-        doubtful = exogeneity.could_be_late_feedback(measured, source, hz, shown, data.dt, noisy)
-        if doubtful and measured.instrumented:
-            doubtful = not exogeneity.moves_in_steps([run.r for run in data.segments])
-    if doubtful:
+    # Feedback is no proof against lateness: a controller's inverse can pass for an unstable plant.
+    in_time = reacts and measured.instrumented
+    shown = list(compress(bands, inside))
+    if follows or (not in_time and exogeneity.could_be_late_feedback(measured, data, shown)):
         return replace(measured, informative=np.zeros_like(measured.informative), feedback=True)
     return measured
 

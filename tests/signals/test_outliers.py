@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pynmr.signals.outliers import without_outliers
 from tests import plants
-from tests.simulation import Log, probed_log
+from tests.simulation import Log, flight_log, pid, probed_log, weather
 
 DT = 0.01
 
@@ -33,6 +33,26 @@ def test_a_wild_command_or_a_long_error_code_is_cut_out(signal, rows):
     getattr(log, signal)[700 : 700 + rows] = -9999
     first, second = without_outliers(log.dataset()).segments
     assert (len(first.u), second.start) == (700, pytest.approx((700 + rows) * DT))
+
+
+def test_a_pulse_that_the_plant_answered_is_kept():
+    probe = 0.01 * np.random.default_rng(0).standard_normal((1500, 1))
+    probe[700] = 10
+    log = probed_log(plants.F16.sampled(DT), np.random.default_rng(0), gust=0, probe=probe)
+    np.testing.assert_array_equal(without_outliers(log.dataset()).segments[0].u, probe)
+
+
+def test_a_spike_that_the_controller_reacted_to_is_cut_out_with_the_reaction():
+    def glitchy(rng, samples, dt):
+        forcing = weather(rng, samples, dt)
+        forcing[700, 1] = 3
+        return forcing
+
+    plant, flown = plants.QUAD.sampled(0.004), pid(0.1, 0.1, 0.001, 30, 0.004)
+    log = flight_log(plant, flown, np.random.default_rng(0), 6, sticks=0, forcing=glitchy)
+    first, second = without_outliers(log.dataset()).segments
+    assert len(first.u) == 700
+    assert np.abs(np.diff(second.u, axis=0)).max() < 0.1 * np.abs(np.diff(log.u, axis=0)).max()
 
 
 @settings(max_examples=20)
