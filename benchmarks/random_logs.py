@@ -260,17 +260,55 @@ def wrapping_angle(rng):
     return plant, replace(log, y=(log.y - start) % turn + start)
 
 
+def sweep_of_a_bench_plant(rng):
+    """From near the plant's corner, as one sweeps a plant whose speed is roughly known."""
+    plant, low = _lags(rng, 150), rng.uniform(0.001, 0.005)
+    probe = _sweep(6000, 1, low, rng.uniform(0.05, 0.2))
+    return _probed(plant, rng, probe=probe, gust=0.05, noise=rng.uniform(0.005, 0.03))
+
+
+def _glitchy_weather(rng, samples, dt):
+    """With a few wild readings of the gyro, which the controller reacts to."""
+    weather = disturbances.flight_weather(rng, samples, dt)
+    rows = rng.integers(100, samples - 100, rng.integers(1, 6))
+    weather[rows, 1] += rng.choice([-1, 1], len(rows)) * 10 ** rng.uniform(-0.3, 1.3)
+    return weather
+
+
+def flight_with_glitches(rng):
+    return _flight(rng, forcing=_glitchy_weather)
+
+
 def step_buried_in_noise(rng):
     return _one_step(rng, gust=rng.uniform(0.3, 3), noise=rng.uniform(0.5, 3))
 
 
+def _late(log, rows, rng):
+    setpoint = log.setpoint[rows:] if rng.random() < 0.5 else None
+    return replace(log, u=log.u[rows:], y=log.y[: len(log.y) - rows], setpoint=setpoint)
+
+
 def hover_logged_late(rng):
     plant, log = _flight(rng, sticks=0)
-    rows, y = int(rng.choice([1, 2, 3, 6, 12, 30])), log.y
+    rows = int(rng.choice([1, 2, 3, 6, 12, 30]))
     if rng.random() < 0.5:
-        y = simulation.rounded(y, rng.uniform(2, 100))
-    setpoint = log.setpoint[rows:] if rng.random() < 0.5 else None
-    return plant, replace(log, u=log.u[rows:], y=y[:-rows], setpoint=setpoint)
+        log = replace(log, y=simulation.rounded(log.y, rng.uniform(2, 100)))
+    return plant, _late(log, rows, rng)
+
+
+def hover_with_glitches(rng):
+    plant, log = _flight(rng, sticks=0, forcing=_glitchy_weather)
+    return plant, _late(log, rng.choice([0, 0, 1, 3, 12]), rng)
+
+
+def hover_with_a_coarse_command(rng):
+    """Logged at a lower rate than the gyro and held between, or with few digits."""
+    plant, log = _flight(rng, sticks=0)
+    rows = rng.integers(2, 11)
+    u = log.u[::rows].repeat(rows, axis=0)[: len(log.u)]
+    if rng.random() < 0.3:
+        u = simulation.rounded(log.u, rng.uniform(0.5, 5))
+    return plant, _late(replace(log, u=u), rng.choice([0, 0, 1, 3, 6]), rng)
 
 
 def short(rng):
@@ -284,6 +322,11 @@ def buried_in_noise(rng):
 def narrow_sweep(rng):
     low = 10 ** rng.uniform(-1.5, 0.7)
     return _probed(_stable(rng), rng, probe=_sweep(4000, 0.02, low, low * rng.uniform(1.5, 4)))
+
+
+def sweep_that_starts_too_fast(rng):
+    low = 10 ** rng.uniform(-0.7, 0.3)
+    return _probed(_stable(rng), rng, probe=_sweep(4000, 0.02, low, rng.uniform(8, 20)))
 
 
 def hover(rng):
@@ -334,6 +377,8 @@ GOOD = (
     bad_samples,
     wrapping_angle,
     probe_in_a_loop,
+    sweep_of_a_bench_plant,
+    flight_with_glitches,
 )
 POOR = (
     short,
@@ -345,4 +390,7 @@ POOR = (
     unrelated_signals,
     step_buried_in_noise,
     hover_logged_late,
+    hover_with_glitches,
+    hover_with_a_coarse_command,
+    sweep_that_starts_too_fast,
 )

@@ -5,23 +5,29 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy
 
 from pynmr.analysis.loop import LoopAnalysis, LoopResponse, crossovers
 from pynmr.assessment.check import Check, failed, warning
 from pynmr.assessment.findings import SLACK, ease
 from pynmr.core.frequency_response import FrequencyResponse
+from pynmr.core.lti import StateSpace
 from pynmr.core.settings import Settings
 from pynmr.design.targets import Targets
 from pynmr.design.tuning import bandwidth_miss, roll_off_excess
 from pynmr.signals.id_data import IdData
-from pynmr.spectral.exogeneity import STEP
+from pynmr.signals.steps import count_steps
 
 _NEAR, _WELL_ABOVE = 2, 5  # ratios of frequencies
+_WIDE_BAND = 6  # top over bottom; in a narrower one, a lag can stand in for a zero and two poles
 _SHORT_LOG = 500  # rows; the band of a longer one reaches two decades below its top
 _LONG_HOLD = 20  # rows between a step test's changes of command, on average
+_DRIFT = "A slower mode could make the integral action drift away."
+_SLOWER = "Record a longer log, with slower and stronger excitation."
 
 
 def coverage(
+    plant: StateSpace,
     analysis: LoopAnalysis,
     loops: LoopResponse,
     data: IdData,
@@ -40,44 +46,66 @@ def coverage(
     if settings.bandwidth and abs(bandwidth_miss(analysis, loops, settings.bandwidth)) > 0.05:
         text = f"No loop with the required margin crosses over at {settings.bandwidth:g} Hz."
         return failed("coverage", text, ease(settings))
-    return _below_band(analysis, loops, data, measured, targets, settings)
+
+    # A loop that ran vouches for the sign at DC. Integral action needs it even if it leaks.
+    vouched = measured.feedback or not settings.integral
+    unchecked = settings.weighted and not required
+    sign = None if vouched else _sign_at_dc(plant, analysis, data, measured, targets, unchecked)
+    slow = _crossover_in_band(analysis, loops, measured, targets, settings, vouched, unchecked)
+    found = [check for check in (sign, slow) if check]
+    return max(found, key=lambda check: check.finding.status == "failed", default=None)
 
 
-def _below_band(
+def _sign_at_dc(
+    plant: StateSpace,
     analysis: LoopAnalysis,
-    loops: LoopResponse,
     data: IdData,
     measured: FrequencyResponse,
     targets: Targets,
-    settings: Settings,
+    unchecked: bool,
 ) -> Check | None:
-    """Below the band the model is extrapolated, and with it the sign of the loop's slow action."""
-    low = measured.band_hz[0]
-    remedy = "Record a longer log, with slower and stronger excitation."
+    """Below the band the model is extrapolated, and with it the sign of the integral action."""
+    low, top = measured.band_hz
+    if _slow_sign_differs(analysis):
+        text = (
+            f"The model and the measured response disagree on the sign of the gain at {low:.3g} Hz."
+        )
+        return failed("coverage", text, f"Try a higher --order. Or: {_SLOWER}")
+    changes = count_steps([run.u for run in data.segments])
+    if data.samples < min(_SHORT_LOG, _LONG_HOLD * changes):
+        logged = data.samples - sum(run.assumed for run in data.segments)
+        text = f"{logged} rows of a quick probe do not show where the plant comes to rest. {_DRIFT}"
+        remedy = f"Record {_SHORT_LOG} rows or more, or hold each command until the plant settles."
+        return warning("coverage", text) if unchecked else failed("coverage", text, remedy)
+    unknown = measured.error[measured.hz < low].max(initial=0)
+    if unknown <= np.abs(measured.response[measured.informative]).max():
+        return None
+    blind = f"The log shows nothing of the plant below {low:.3g} Hz"
+    # A zero at the edge may as well lie in the other half-plane, which reverses the gain at DC.
+    if top < _WIDE_BAND * low or _slowest_zero_hz(plant, targets) < _NEAR * low:
+        text = f"{blind}, and no plain lag just above. {_DRIFT}"
+        remedy = f"Start the excitation slower, at {low / _WELL_ABOVE:.2g} Hz or below."
+        return warning("coverage", text) if unchecked else failed("coverage", text, remedy)
+    check = "Check with one step that the plant settles the way it first moves."
+    return warning("coverage", f"{blind}. {_DRIFT} {check}")
+
+
+def _crossover_in_band(
+    analysis: LoopAnalysis,
+    loops: LoopResponse,
+    measured: FrequencyResponse,
+    targets: Targets,
+    settings: Settings,
+    vouched: bool,
+    unchecked: bool,
+) -> Check | None:
+    low, remedy = measured.band_hz[0], _SLOWER
     crossings = crossovers(analysis.hz, loops.gains[0])
     if not len(crossings):
         return None
     # A resonance can lift the gain over 1 again, far above where the integral action works.
     crossover = crossings[0] if targets.integrated and not measured.feedback else crossings[-1]
-    # A loop that ran vouches for the sign. So does a band that is as slow as the log is long.
-    # Integral action that leaks still has its gain below the band.
-    vouched = measured.feedback or not settings.integral
-    complete = low <= _NEAR * measured.hz[0]
-    if not vouched and _slow_sign_differs(analysis):
-        text = (
-            f"The model and the measured response disagree on the sign of the gain at {low:.3g} Hz."
-        )
-        return failed("coverage", text, f"Try a higher --order. Or: {remedy}")
-    unchecked = settings.weighted and math.isinf(settings.max_sensitivity)
-    changes = sum((np.abs(np.diff(run.u)) > STEP).any(axis=0).sum() for run in data.segments)
-    if not vouched and data.samples < min(_SHORT_LOG, _LONG_HOLD * changes):
-        logged = data.samples - sum(run.assumed for run in data.segments)
-        text = (
-            f"{logged} rows of a quick probe do not show where the plant comes to rest. A "
-            "slower mode could make the integral action drift away."
-        )
-        remedy = f"Record {_SHORT_LOG} rows or more, or hold each command until the plant settles."
-        return warning("coverage", text) if unchecked else failed("coverage", text, remedy)
+    complete = low <= _NEAR * measured.hz[0]  # the band is as slow as the log is long
     if crossover >= (low if vouched or complete else _WELL_ABOVE * low):
         return None
     text = (
@@ -92,6 +120,17 @@ def _below_band(
     elif settings.max_sensitivity < Settings.max_sensitivity:
         remedy = f"Allow a higher --max-sensitivity. Or: {remedy}"
     return failed("coverage", text, remedy)
+
+
+def _slowest_zero_hz(plant: StateSpace, targets: Targets) -> float:
+    """Of the transmission zeros from the load to the tracked outputs, by Rosenbrock's pencil."""
+    rows = list(targets.tracked)
+    along = targets.load.at_input[:, : len(rows)]
+    system = np.block([[plant.a, plant.b @ along], [plant.c[rows], plant.d[rows] @ along]])
+    states = np.diag(1.0 * (np.arange(len(system)) < plant.order))
+    zeros = scipy.linalg.eigvals(system, states)
+    rates = np.abs(np.log(zeros[np.isfinite(zeros) & (zeros != 0)]))
+    return float(rates.min(initial=np.inf) / (2 * np.pi * plant.dt))
 
 
 def _slow_sign_differs(analysis: LoopAnalysis) -> bool:

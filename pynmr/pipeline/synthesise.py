@@ -119,7 +119,7 @@ def judge_feedback(
     ledger.state(nominal=nominal, worst=worst, measured=measured)
     ledger.check(
         *findings.loop_margins(nominal, worst, measured, loops, result.fresh, settings),
-        coverage(analysis, loops, seen.data, seen.response, targets, settings),
+        coverage(result.plants[0], analysis, loops, seen.data, seen.response, targets, settings),
         findings.command_noise(analysis, loops),
     )
 

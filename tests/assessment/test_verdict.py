@@ -12,10 +12,15 @@ from benchmarks.random_logs import (
     case,
     dead_time,
     flight_logged_slowly,
+    flight_with_glitches,
     hover_logged_late,
+    hover_with_a_coarse_command,
+    hover_with_glitches,
     narrow_sweep,
     rounded_hover,
     short,
+    sweep_of_a_bench_plant,
+    sweep_that_starts_too_fast,
 )
 from pynmr.assessment import findings
 from pynmr.core.errors import InadequateData
@@ -178,6 +183,8 @@ def test_a_hover_is_refused_when_its_measurement_is_logged_late(rows, with_setpo
         pytest.param(hover_logged_late, 70237, id="a mended spike seems a sensor's noise"),
         pytest.param(hover_logged_late, 80039, id="a mended spike seems a loop's reaction"),
         pytest.param(rounded_hover, 70291, id="one band seems excited by chance"),
+        pytest.param(hover_with_glitches, 0, id="the reaction to a glitch seems a probe"),
+        pytest.param(hover_with_a_coarse_command, 46, id="a held command seems a probe"),
     ],
 )
 def test_a_hover_that_mimics_an_excited_plant_is_refused(kind, seed):
@@ -209,6 +216,11 @@ def test_a_probe_under_a_constant_setpoint_is_not_taken_for_feedback():
 def test_a_coarsely_rounded_flight_with_stick_inputs_is_accepted():
     u, y = hover(sticks=1)
     assert is_stable(PLANT, pynmr.learn(u, rounded(y, 10), DT).law.feedback(DT))
+
+
+def test_a_flight_with_glitches_in_its_gyro_is_accepted():
+    made = case(0, flight_with_glitches)
+    assert is_stable(made.plant, made.learn().law.feedback(made.plant.dt))
 
 
 def test_a_clipped_sensor_is_named():
@@ -259,11 +271,25 @@ def test_a_short_probe_that_may_hide_a_slow_change_of_sign_fails_coverage(seed):
     assert topics(refusal) == ["coverage"]
 
 
-@pytest.mark.parametrize("seed", [114323, 114443])
-def test_a_narrow_sweep_does_not_vouch_for_leaking_integral_action(seed):
-    with pytest.raises(pynmr.Refusal, match="A slower mode") as refusal:
-        case(seed, narrow_sweep).learn()
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        pytest.param(narrow_sweep, 114323, id="the integral action leaks"),
+        pytest.param(narrow_sweep, 126263, id="a resonance lies just below"),
+        pytest.param(sweep_that_starts_too_fast, 8, id="a zero lies at its start"),
+    ],
+)
+def test_a_sweep_that_may_hide_a_slow_change_of_sign_fails_coverage(kind, seed):
+    with pytest.raises(pynmr.Refusal, match="shows nothing of the plant below") as refusal:
+        case(seed, kind).learn()
     assert topics(refusal) == ["coverage"]
+
+
+def test_a_sweep_of_a_plain_lag_is_accepted_and_asks_for_a_check_of_the_sign():
+    made = case(0, sweep_of_a_bench_plant)
+    controller = made.learn()
+    assert is_stable(made.plant, controller.law.feedback(controller.dt))
+    assert any("Check with one step" in each.text for each in controller.assessment.findings)
 
 
 def test_weights_that_put_gain_above_the_band_fail_coverage():
