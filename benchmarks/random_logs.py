@@ -267,6 +267,14 @@ def sweep_of_a_bench_plant(rng):
     return _probed(plant, rng, probe=probe, gust=0.05, noise=rng.uniform(0.005, 0.03))
 
 
+def steps_by_hand(rng):
+    """Many steps, each from the last level, as an operator makes them."""
+    rows = rng.integers(15, 60)
+    levels = signal.lfilter([1], [1, -rng.uniform(0.7, 0.99)], rng.standard_normal(4000 // rows))
+    probe = (levels / levels.std()).repeat(rows)[:, None]
+    return _probed(_stable(rng), rng, probe=probe, gust=0.05)
+
+
 def _glitchy_weather(rng, samples, dt):
     """With a few wild readings of the gyro, which the controller reacts to."""
     weather = disturbances.flight_weather(rng, samples, dt)
@@ -301,14 +309,17 @@ def hover_with_glitches(rng):
     return plant, _late(log, rng.choice([0, 0, 1, 3, 12]), rng)
 
 
-def hover_with_a_coarse_command(rng):
-    """Logged at a lower rate than the gyro and held between, or with few digits."""
+def hover_with_a_coarse_signal(rng):
+    """Logged with few digits, or more slowly than the other and then held or interpolated."""
     plant, log = _flight(rng, sticks=0)
-    rows = rng.integers(2, 11)
-    u = log.u[::rows].repeat(rows, axis=0)[: len(log.u)]
-    if rng.random() < 0.3:
-        u = simulation.rounded(log.u, rng.uniform(0.5, 5))
-    return plant, _late(replace(log, u=u), rng.choice([0, 0, 1, 3, 6]), rng)
+    name, step, rows = rng.choice(["u", "y"]), rng.integers(2, 11), np.arange(len(log.u))
+    true = getattr(log, name)
+    coarse = [
+        simulation.rounded(true, rng.uniform(0.5, 5)),
+        true[rows - rows % step],
+        np.interp(rows, rows[::step], true[::step, 0])[:, None],
+    ][rng.integers(3)]
+    return plant, _late(replace(log, **{name: coarse}), rng.choice([0, 0, 1, 3, 6]), rng)
 
 
 def short(rng):
@@ -378,6 +389,7 @@ GOOD = (
     wrapping_angle,
     probe_in_a_loop,
     sweep_of_a_bench_plant,
+    steps_by_hand,
     flight_with_glitches,
 )
 POOR = (
@@ -391,6 +403,6 @@ POOR = (
     step_buried_in_noise,
     hover_logged_late,
     hover_with_glitches,
-    hover_with_a_coarse_command,
+    hover_with_a_coarse_signal,
     sweep_that_starts_too_fast,
 )

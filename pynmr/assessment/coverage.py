@@ -85,6 +85,8 @@ def _sign_at_dc(
     if top < _WIDE_BAND * low or _slowest_zero_hz(plant, targets) < _NEAR * low:
         text = f"{blind}, and no plain lag just above. {_DRIFT}"
         remedy = f"Start the excitation slower, at {low / _WELL_ABOVE:.2g} Hz or below."
+        if not targets.holds:
+            remedy += " If the plant passes no constant command, use --no-integral."
         return warning("coverage", text) if unchecked else failed("coverage", text, remedy)
     check = "Check with one step that the plant settles the way it first moves."
     return warning("coverage", f"{blind}. {_DRIFT} {check}")

@@ -12,7 +12,6 @@ from pynmr.core.lti import Array
 FEW_STEPS = 20  # in a stretch; more make a probe, and no longer a step test
 _STEP = 0.3  # of a signal's spread; a staircase of ten steps has 0.35
 _BESIDE_A_JUMP = 0.25  # of its size; the most that feedback adds a row before or after
-_OFTEN = 0.2  # of the rows; a signal held for two rows repeats in half
 _LAGS, _BY_CHANCE = 20, 1e-4  # of the test for unrelated levels
 
 
@@ -43,9 +42,9 @@ def carries_steps(u: Sequence[Array], y: Sequence[Array]) -> bool:
     return bool(of_u.min() > 1 / 2 >= of_y.max() and not _moves_in_steps(u).any())
 
 
-def is_held(segments: Sequence[Array]) -> bool:
-    """Whether any signal often repeats its last value, as a slow or coarse one does."""
-    return bool(np.mean(_changes(segments)[0] == 0, axis=1).max() > _OFTEN)
+def change_rate(segments: Sequence[Array]) -> float:
+    """The share of the rows in which the busiest signal changes at all."""
+    return float(np.mean(_changes(segments)[0] > 0, axis=1).max())
 
 
 def _moves_in_steps(segments: Sequence[Array]) -> np.ndarray:

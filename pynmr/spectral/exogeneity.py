@@ -10,7 +10,7 @@ from pynmr.core.kreisselmeier import KreisselmeierFilter
 from pynmr.core.least_squares import power
 from pynmr.core.lti import Array, ComplexArray
 from pynmr.signals.id_data import IdData
-from pynmr.signals.steps import carries_steps, is_held, is_stepped_probe
+from pynmr.signals.steps import carries_steps, change_rate, is_stepped_probe
 from pynmr.spectral.dft import Spectrum, explained, with_slope
 
 _LINES = 80  # of a band, that the causal filter is fitted to
@@ -19,6 +19,9 @@ _POLES = (0, 0, 0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.995)
 _LEAST_LEAD = 0.4  # simulated hovers reach 0.3, and excited flights start at about 0.5
 _STEEPEST_CONTROLLER = 50  # how far a derivative term can raise a controller's gain
 _FLAT = 5  # how far it does so below the frequency at which a sensor's noise takes over
+_COLOURED = 2  # times the roll-off; a white probe inside a loop stays below
+_STARK = 150  # times the fall; real flights reach 120, and resampled hovers mostly far more
+_SPARSE = 0.1  # steps a row; the aliases of a signal held this long are not coherent with it
 _NOISE_PREVAILS = 0.5  # coherence; a smaller residual may be a few bad samples
 _UNCLIPPED = 0.98  # of a signal's changes; a sweep's largest are hardly larger
 # The median of |log ratio| between neighbouring Fourier lines is ½ ln 3 for any random signal.
@@ -89,23 +92,33 @@ def could_be_late_feedback(measured: FrequencyResponse, data: IdData, bands: lis
     hardly does, and its command is noise, coloured by the loop. `bands` index the log's Fourier
     lines within the informative band.
     """
-    gain = np.linalg.norm(measured.response[measured.informative], axis=(1, 2))
-    roll_off = (np.maximum.accumulate(gain) / gain).max()
     u, y, r = ([getattr(run, name) for run in data.segments] for name in "uyr")
     source = r if measured.instrumented else u
-    if roll_off >= _STEEPEST_CONTROLLER or is_stepped_probe(source, y) or carries_steps(u, y):
+    gain = np.linalg.norm(measured.response[measured.informative], axis=(1, 2))
+    # An integral term's inverse rises, so only the fall from the band's bottom shows a plant.
+    fall, roll_off = gain[0] / gain.min(), (np.maximum.accumulate(gain) / gain).max()
+    # A plant that answers the steps' edges received them. A logger's hold leaves no trace in y.
+    answered = change_rate(u) < min(_SPARSE, measured.band_hz[1] * data.dt)
+    probed = answered or is_stepped_probe(source, y) or carries_steps(u, y)
+    if probed or fall >= _STEEPEST_CONTROLLER:
         return False
-    spectrum = Spectrum.of([_without_pulses(each) for each in source], data.dt)
+    plausible = roll_off < _STEEPEST_CONTROLLER and (
+        fall < _FLAT or not _has_own_noise(measured, data)
+    )
+    return _colour(source, data.dt, bands) > (_COLOURED * roll_off if plausible else _STARK * fall)
+
+
+def _colour(segments: list[Array], dt: float, bands: list[slice]) -> float:
+    """How far the power of the signals' integral varies over the bands; 0 unless they are noise."""
+    spectrum = Spectrum.of([_without_pulses(each) for each in segments], dt)
     lines, hz = spectrum.lines, spectrum.hz
     sizes = np.abs(lines[:, bands[0].start : bands[-1].stop]) + 1e-300
     scatter = np.median(np.abs(np.diff(np.log(sizes))))
     if not 0.5 < scatter / _RANDOM_SCATTER < 2:  # a sweep's lines are even, a period's are a comb
-        return False
-    levels = [np.mean(power(lines[:, b].T) / np.sin(np.pi * hz[b] * data.dt) ** 2) for b in bands]
+        return 0
+    levels = [np.mean(power(lines[:, b].T) / np.sin(np.pi * hz[b] * dt) ** 2) for b in bands]
     faint, strong = np.quantile(levels, [0.1, 0.9])
-    # A held command misses what y does between its updates, which would pass for noise.
-    gentle = roll_off < _FLAT or is_held(u) or not _has_own_noise(measured, data)
-    return gentle and roll_off < strong / faint
+    return float(strong / faint)
 
 
 def _without_pulses(signals: Array) -> Array:

@@ -14,11 +14,12 @@ from benchmarks.random_logs import (
     flight_logged_slowly,
     flight_with_glitches,
     hover_logged_late,
-    hover_with_a_coarse_command,
+    hover_with_a_coarse_signal,
     hover_with_glitches,
     narrow_sweep,
     rounded_hover,
     short,
+    steps_by_hand,
     sweep_of_a_bench_plant,
     sweep_that_starts_too_fast,
 )
@@ -183,8 +184,12 @@ def test_a_hover_is_refused_when_its_measurement_is_logged_late(rows, with_setpo
         pytest.param(hover_logged_late, 70237, id="a mended spike seems a sensor's noise"),
         pytest.param(hover_logged_late, 80039, id="a mended spike seems a loop's reaction"),
         pytest.param(rounded_hover, 70291, id="one band seems excited by chance"),
-        pytest.param(hover_with_glitches, 0, id="the reaction to a glitch seems a probe"),
-        pytest.param(hover_with_a_coarse_command, 46, id="a held command seems a probe"),
+        pytest.param(hover_with_glitches, 3008, id="the reaction to a glitch seems a probe"),
+        pytest.param(hover_with_a_coarse_signal, 3012, id="a held command seems a probe"),
+        pytest.param(hover_with_a_coarse_signal, 3001, id="an interpolated command seems to lead"),
+        pytest.param(
+            hover_with_a_coarse_signal, 3006, id="a held gyro seems to have noise of its own"
+        ),
     ],
 )
 def test_a_hover_that_mimics_an_excited_plant_is_refused(kind, seed):
@@ -218,8 +223,9 @@ def test_a_coarsely_rounded_flight_with_stick_inputs_is_accepted():
     assert is_stable(PLANT, pynmr.learn(u, rounded(y, 10), DT).law.feedback(DT))
 
 
-def test_a_flight_with_glitches_in_its_gyro_is_accepted():
-    made = case(0, flight_with_glitches)
+@pytest.mark.parametrize("kind", [flight_with_glitches, steps_by_hand])
+def test_a_good_log_that_resembles_a_hover_is_accepted(kind):
+    made = case(0, kind)
     assert is_stable(made.plant, made.learn().law.feedback(made.plant.dt))
 
 

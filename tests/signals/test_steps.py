@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from pynmr.signals.steps import carries_steps, is_held, is_stepped_probe
+from pynmr.signals.steps import carries_steps, is_stepped_probe
 from tests.simulation import binary_signal, rounded
 
 
@@ -57,7 +57,5 @@ def test_a_short_staircase_is_a_probe():
 @pytest.mark.parametrize("coarse", [lambda u: u[::5].repeat(5), lambda u: rounded(u, 1)])
 def test_feedback_that_is_held_or_rounded_is_no_probe(coarse):
     y = lagged(noise())
-    assert is_held([coarse(-y)[None]])
-    assert not is_held([-y[None]])
     assert not is_stepped_probe(*logged(coarse(-y), y))
     assert not carries_steps(*logged(coarse(-y), y))
