@@ -95,8 +95,9 @@ def could_be_late_feedback(measured: FrequencyResponse, data: IdData, bands: lis
     u, y, r = ([getattr(run, name) for run in data.segments] for name in "uyr")
     source = r if measured.instrumented else u
     gain = np.linalg.norm(measured.response[measured.informative], axis=(1, 2))
-    # An integral term's inverse rises, so only the fall from the band's bottom shows a plant.
-    fall, roll_off = gain[0] / gain.min(), (np.maximum.accumulate(gain) / gain).max()
+    roll_off = (np.maximum.accumulate(gain) / gain).max()
+    # An integral term's inverse first rises. Only the fall beyond that rise shows a plant.
+    fall = max(1, roll_off * gain[0] / gain[: len(gain) // 2 + 1].max())
     # A plant that answers the steps' edges received them. A logger's hold leaves no trace in y.
     answered = change_rate(u) < min(_SPARSE, measured.band_hz[1] * data.dt)
     probed = answered or is_stepped_probe(source, y) or carries_steps(u, y)
@@ -109,7 +110,7 @@ def could_be_late_feedback(measured: FrequencyResponse, data: IdData, bands: lis
 
 
 def _colour(segments: list[Array], dt: float, bands: list[slice]) -> float:
-    """How far the power of the signals' integral varies over the bands; 0 unless they are noise."""
+    """How far the signals' power varies over the bands; 0 unless they are noise."""
     spectrum = Spectrum.of([_without_pulses(each) for each in segments], dt)
     lines, hz = spectrum.lines, spectrum.hz
     sizes = np.abs(lines[:, bands[0].start : bands[-1].stop]) + 1e-300
