@@ -286,9 +286,12 @@ def test_a_short_probe_that_may_hide_a_slow_change_of_sign_fails_coverage(seed):
     ],
 )
 def test_a_sweep_that_may_hide_a_slow_change_of_sign_fails_coverage(kind, seed):
-    with pytest.raises(pynmr.Refusal, match="shows nothing of the plant below") as refusal:
+    with pytest.raises(pynmr.Refusal) as refusal:
         case(seed, kind).learn()
-    assert topics(refusal) == ["coverage"]
+    # So thin a log leaves the model to rounding, and other checks may then fail as well.
+    (found,) = (each for each in refusal.value.assessment.findings if each.topic == "coverage")
+    assert found.status == "failed"
+    assert "shows nothing of the plant below" in found.text
 
 
 def test_a_sweep_of_a_plain_lag_is_accepted_and_asks_for_a_check_of_the_sign():
