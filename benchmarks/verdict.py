@@ -44,8 +44,8 @@ def row(name, outcomes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=750)
-    parser.add_argument("--first", type=int, default=126_000)
+    parser.add_argument("--cases", type=int, default=900)
+    parser.add_argument("--first", type=int, default=300_000)
     parser.add_argument("--verbose", action="store_true", help="print each case")
     options = parser.parse_args()
     groups = {True: defaultdict(list), False: defaultdict(list)}
