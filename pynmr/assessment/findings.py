@@ -73,9 +73,12 @@ def fit(held_out: float | None, analysis: LoopAnalysis) -> Check:
         text += ". The log is too short or weak to hold any of it out."
     else:
         text += f". Held-out data are fitted to {max(held_out, 0):.0%}."
-    if mismatch > _LARGEST_MISMATCH or (held_out is not None and held_out < _POOR_FIT):
+    if mismatch > _LARGEST_MISMATCH:
         remedy = f"Check the signals, --order and --delay; keep to one trim condition. {EXCITE}"
         return failed("fit", f"No linear model explains the log. {text}", remedy)
+    if held_out is not None and held_out < _POOR_FIT:
+        remedy = f"Keep to one trim condition, and log for longer. {EXCITE}"
+        return failed("fit", f"One half of the log does not confirm the other. {text}", remedy)
     if held_out is None or held_out < _FAIR_FIT or mismatch > _LARGEST_MISMATCH / 2:
         return warning("fit", f"{text} A cleaner or longer log would give a better controller.")
     return ok("fit", text)

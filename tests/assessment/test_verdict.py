@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -92,6 +93,16 @@ def test_a_model_that_misses_a_mode_is_refused():
     log = probed_log(plants.FLEXIBLE.sampled(0.01), np.random.default_rng(0), gust=0.05)
     with pytest.raises(pynmr.Refusal, match="No linear model"):
         pynmr.learn(log.u, log.y, 0.01, order=1)
+
+
+def test_a_poor_held_out_fit_of_a_matching_model_is_not_blamed_on_nonlinearity():
+    response = np.ones((8, 1, 1), complex)
+    analysis = SimpleNamespace(
+        measured=response, learned_at_measured=response, measured_error=0.01 * response.real
+    )
+    finding = findings.fit(0.2, analysis).finding
+    assert finding.status == "failed"
+    assert finding.text.startswith("One half of the log does not confirm the other.")
 
 
 def test_a_margin_that_no_controller_can_meet_is_refused_with_one_that_can():
