@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy
 
 from pynmr.analysis.loop import LoopAnalysis, LoopResponse, crossovers
 from pynmr.assessment.check import Check, failed, warning
@@ -13,7 +12,7 @@ from pynmr.assessment.findings import SLACK, ease
 from pynmr.core.frequency_response import FrequencyResponse
 from pynmr.core.lti import StateSpace
 from pynmr.core.settings import Settings
-from pynmr.design.targets import Targets
+from pynmr.design.targets import Targets, slowest_zero_hz
 from pynmr.design.tuning import bandwidth_miss, roll_off_excess
 from pynmr.signals.id_data import IdData
 from pynmr.signals.steps import count_steps
@@ -82,7 +81,7 @@ def _sign_at_dc(
         return None
     blind = f"The log shows nothing of the plant below {low:.3g} Hz"
     # A zero at the edge may as well lie in the other half-plane, which reverses the gain at DC.
-    if top < _WIDE_BAND * low or _slowest_zero_hz(plant, targets) < _NEAR * low:
+    if top < _WIDE_BAND * low or slowest_zero_hz(plant, targets) < _NEAR * low:
         text = f"{blind}, and no plain lag just above. {_DRIFT}"
         remedy = f"Start the excitation slower, at {low / _WELL_ABOVE:.2g} Hz or below."
         if not targets.holds:
@@ -122,17 +121,6 @@ def _crossover_in_band(
     elif settings.max_sensitivity < Settings.max_sensitivity:
         remedy = f"Allow a higher --max-sensitivity. Or: {remedy}"
     return failed("coverage", text, remedy)
-
-
-def _slowest_zero_hz(plant: StateSpace, targets: Targets) -> float:
-    """Of the transmission zeros from the load to the tracked outputs, by Rosenbrock's pencil."""
-    rows = list(targets.tracked)
-    along = targets.load.at_input[:, : len(rows)]
-    system = np.block([[plant.a, plant.b @ along], [plant.c[rows], plant.d[rows] @ along]])
-    states = np.diag(1.0 * (np.arange(len(system)) < plant.order))
-    zeros = scipy.linalg.eigvals(system, states)
-    rates = np.abs(np.log(zeros[np.isfinite(zeros) & (zeros != 0)]))
-    return float(rates.min(initial=np.inf) / (2 * np.pi * plant.dt))
 
 
 def _slow_sign_differs(analysis: LoopAnalysis) -> bool:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+import scipy
 
 from pynmr.core.lti import Array, StateSpace
 from pynmr.design.observer import DisturbanceModel
@@ -81,6 +82,16 @@ def find_targets(models: ModelSet, integral: bool, lowest_hz: float) -> Targets:
     return Targets(x @ aim, u @ aim, load, tracked, holds)
 
 
+def slowest_zero_hz(plant: StateSpace, targets: Targets) -> float:
+    """Of the transmission zeros from the load to the tracked outputs."""
+    along = targets.load.at_input[:, : len(targets.tracked)]
+    system = _system_matrix(plant, targets.tracked, along)
+    states = np.diag(1.0 * (np.arange(len(system)) < plant.order))
+    zeros = 1 - scipy.linalg.eigvals(system, states)
+    rates = np.abs(np.log(zeros[np.isfinite(zeros) & (zeros != 0)]))
+    return float(rates.min(initial=np.inf) / (2 * np.pi * plant.dt))
+
+
 def _equilibria(plant: StateSpace) -> tuple[Array, Array, Array]:
     """A basis (x, u, y) of the states of rest, in which [u; y] is orthonormal."""
     order = plant.order
@@ -98,8 +109,13 @@ def _gain_at_dc(
     Unlike the gain itself, it keeps its sign when an integrator's pole strays across 1. Unlike
     the numerator alone, it is not scaled by a fast pole and zero that cancel.
     """
-    rows, identity = list(tracked), np.eye(plant.order)
-    top = np.hstack([identity - plant.a, -plant.b @ along])
-    numerator = np.linalg.det(np.vstack([top, np.hstack([plant.c[rows], plant.d[rows] @ along])]))
+    numerator = np.linalg.det(_system_matrix(plant, tracked, along))
     z = np.exp(2j * np.pi * lowest_hz * plant.dt)
-    return float(numerator / abs(np.linalg.det(z * identity - plant.a)))
+    return float(numerator / abs(np.linalg.det(z * np.eye(plant.order) - plant.a)))
+
+
+def _system_matrix(plant: StateSpace, tracked: tuple[int, ...], along: Array) -> Array:
+    """Rosenbrock's [[zI − a, −b], [c, d]] at z = 1, from the commands `along` to those outputs."""
+    rows = list(tracked)
+    top = np.hstack([np.eye(plant.order) - plant.a, -plant.b @ along])
+    return np.vstack([top, np.hstack([plant.c[rows], plant.d[rows] @ along])])
