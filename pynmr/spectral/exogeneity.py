@@ -90,22 +90,23 @@ def could_be_late_feedback(measured: FrequencyResponse, data: IdData, bands: lis
     Such a log obeys y = −C⁻¹ u, delayed, which no test of timing can tell from a plant. This one
     looks at magnitudes alone. A plant's gain rolls off, whatever drives it. A controller's inverse
     hardly does, and its command is noise, coloured by the loop. `bands` index the log's Fourier
-    lines within the informative band.
+    lines within the informative band. The commands are known to be no stepped probe.
     """
-    u, y, r = ([getattr(run, name) for run in data.segments] for name in "uyr")
-    source = r if measured.instrumented else u
     gain = np.linalg.norm(measured.response[measured.informative], axis=(1, 2))
     roll_off = (np.maximum.accumulate(gain) / gain).max()
     # An integral term's inverse first rises. Only the fall beyond that rise shows a plant.
     fall = max(1, roll_off * gain[0] / gain[: len(gain) // 2 + 1].max())
+    if fall >= _STEEPEST_CONTROLLER:
+        return False
+    u, y, r = ([getattr(run, name) for run in data.segments] for name in "uyr")
     # A plant that answers the steps' edges received them. A logger's hold leaves no trace in y.
     answered = change_rate(u) < min(_SPARSE, measured.band_hz[1] * data.dt)
-    probed = answered or is_stepped_probe(source, y) or carries_steps(u, y)
-    if probed or fall >= _STEEPEST_CONTROLLER:
+    if answered or (measured.instrumented and is_stepped_probe(r, y)) or carries_steps(u, y):
         return False
     plausible = roll_off < _STEEPEST_CONTROLLER and (
         fall < _FLAT or not _has_own_noise(measured, data)
     )
+    source = r if measured.instrumented else u
     return _colour(source, data.dt, bands) > (_COLOURED * roll_off if plausible else _STARK * fall)
 
 
