@@ -292,6 +292,7 @@ def test_a_short_probe_that_may_hide_a_slow_change_of_sign_fails_coverage(seed):
     ("kind", "seed"),
     [
         pytest.param(narrow_sweep, 114323, id="the integral action leaks"),
+        pytest.param(narrow_sweep, 114443, id="another narrow band"),
         pytest.param(narrow_sweep, 126263, id="a resonance lies just below"),
         pytest.param(sweep_that_starts_too_fast, 8, id="a zero lies at its start"),
     ],
